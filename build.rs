@@ -1,0 +1,51 @@
+//! Generates the gRPC and JSON code from `proto/`, without `protoc`.
+
+use std::{env, error::Error, fs, path::PathBuf};
+
+use prost::Message;
+
+const FILES: [&str; 3] =
+    ["tedd/v1/topology.proto", "tedd/v1/status.proto", "tedd/v1/ted_service.proto"];
+
+/// Messages whose JSON leaves out empty lists and false flags, as they stand for "not advertised".
+/// All others write them, so that `jq '.links[]'` and `.stale == false` work as they read.
+const SPARSE: [&str; 4] = [
+    ".tedd.v1.LinkAttributes",
+    ".tedd.v1.LinkDetails",
+    ".tedd.v1.NodeDetails",
+    ".tedd.v1.PrefixDetails",
+];
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo:rerun-if-changed=proto");
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+
+    let mut compiler = protox::Compiler::new(["proto"])?;
+    compiler.include_imports(true).include_source_info(true);
+    let descriptors = compiler.open_files(FILES)?.file_descriptor_set();
+    let encoded = descriptors.encode_to_vec();
+    fs::write(out.join("descriptors.bin"), &encoded)?;
+
+    tonic_prost_build::configure()
+        .compile_well_known_types(true)
+        .extern_path(".google.protobuf.Timestamp", "crate::api::Timestamp")
+        .type_attribute(".tedd.v1", "#[non_exhaustive]")
+        .boxed(".tedd.v1.Link.details")
+        .boxed(".tedd.v1.Node.details")
+        .boxed(".tedd.v1.Change.object.link")
+        .client_mod_attribute(".", "#[doc(hidden)]")
+        .server_mod_attribute(".", "#[doc(hidden)]")
+        .compile_fds(descriptors)?;
+
+    let json = |folder: &str| -> Result<_, Box<dyn Error>> {
+        fs::create_dir_all(out.join(folder))?;
+        let mut builder = pbjson_build::Builder::new();
+        builder.register_descriptors(&encoded)?;
+        builder.out_dir(out.join(folder)).preserve_proto_field_names();
+        builder.ignore_unknown_fields();
+        Ok(builder)
+    };
+    json("sparse")?.build(&SPARSE)?;
+    json("full")?.emit_fields().exclude(SPARSE).build(&[".tedd.v1"])?;
+    Ok(())
+}

@@ -1,0 +1,324 @@
+//! The model's objects as messages. What the TED adds (sources, stale, two-way) is left unset.
+
+use crate::{
+    api,
+    model::{self as m, Bandwidth, text::Hex},
+};
+
+pub fn protocol(protocol: m::Protocol) -> api::Protocol {
+    let known = api::Protocol::try_from(i32::from(protocol.0)).ok();
+    known.filter(|known| *known != api::Protocol::Unspecified).unwrap_or(api::Protocol::Other)
+}
+
+pub fn group(group: m::Group) -> api::Group {
+    match group {
+        m::Group::Delay => api::Group::Delay,
+        m::Group::DelayVariation => api::Group::DelayVariation,
+        m::Group::Loss => api::Group::Loss,
+        m::Group::Bandwidth => api::Group::Bandwidth,
+    }
+}
+
+pub fn node(key: &m::NodeKey, node: &m::Node) -> api::Node {
+    let topology = |t: &m::NodeTopology| api::NodeTopology {
+        topology_id: t.id.into(),
+        overload: t.overload,
+        attached: t.attached,
+    };
+    let range = |range: &m::LabelRange| api::LabelRange { first: range.first, size: range.size };
+    let details = api::NodeDetails {
+        flags: node.flags.map(u32::from),
+        isis_areas: texts(&node.isis_areas),
+        topologies: each(&node.topologies, topology),
+        msds: each(&node.msds, msd),
+        sr_flags: node.sr_flags.map(u32::from),
+        srgb: each(&node.srgb, range),
+        srlb: each(&node.srlb, range),
+        sr_algorithms: each(&node.sr_algorithms, |&algorithm| algorithm.into()),
+        srms_preference: node.srms_preference.map(u32::from),
+        srv6_flags: node.srv6_flags.map(u32::from),
+        flex_algos: each(&node.flex_algos, flex_algo),
+        unknown_tlvs: each(&node.unknown, raw),
+    };
+    api::Node {
+        id: key.to_string(),
+        name: node.name.as_deref().unwrap_or_default().to_owned(),
+        router_ids: texts(node.router_ids(key)),
+        protocol: protocol(key.protocol).into(),
+        pseudonode: key.is_pseudonode(),
+        asn: key.asn,
+        instance: key.instance,
+        area: key.area.map(|area| area.to_string()),
+        igp_router_id: key.igp_id.to_string(),
+        overload: node.overload(),
+        // Pseudonodes rarely have an attribute, so its absence is no sign of anything.
+        notes: notes(
+            node.gap.as_ref().filter(|gap| !key.is_pseudonode() || **gap != m::Gap::NotSent),
+        ),
+        details: unless_empty(details).map(Box::new),
+        ..Default::default()
+    }
+}
+
+pub fn link(key: &m::LinkKey, link: &m::Link) -> api::Link {
+    let utilization = link.utilization();
+    api::Link {
+        id: key.to_string(),
+        local_node: key.local.to_string(),
+        remote_node: key.remote.to_string(),
+        local_addresses: texts(&link.ends.local_addresses),
+        remote_addresses: texts(&link.ends.remote_addresses),
+        protocol: protocol(key.local.protocol).into(),
+        topology_id: key.topology.into(),
+        attributes: Some(attributes(&link.attributes)),
+        applications: link.sets().iter().filter_map(application).collect(),
+        lbu_percent: utilization.lbu.map(|share| share.0),
+        lrbu_percent: utilization.lrbu.map(|share| share.0),
+        reservation_use_percent: utilization.reservation_use.map(|share| share.0),
+        notes: link.notes(),
+        local_link_id: link.ends.local_id,
+        remote_link_id: link.ends.remote_id,
+        details: link
+            .details
+            .as_ref()
+            .and_then(|all| unless_empty(link_details(key.local.protocol, all)))
+            .map(Box::new),
+        ..Default::default()
+    }
+}
+
+pub fn prefix(key: &m::PrefixKey, prefix: &m::Prefix) -> api::Prefix {
+    let details = api::PrefixDetails {
+        ospf_route_type: key.ospf_route_type.map(u32::from),
+        igp_flags: prefix.igp_flags.map(u32::from),
+        route_tags: prefix.route_tags.clone(),
+        extended_route_tags: prefix.extended_route_tags.clone(),
+        forwarding_address: prefix.forwarding_address.map(|address| address.to_string()),
+        sids: each(&prefix.sids, prefix_sid),
+        ranges: each(&prefix.ranges, |range| api::PrefixRange {
+            flags: range.flags.into(),
+            size: range.size.into(),
+            sids: each(&range.sids, prefix_sid),
+            unknown_tlvs: each(&range.unknown, raw),
+        }),
+        attribute_flags: Hex(prefix.attribute_flags.as_deref().unwrap_or_default()).to_string(),
+        source_router_ids: texts(&prefix.source_router_ids),
+        flex_algo_metrics: each(&prefix.flex_algo_metrics, |cost| api::FlexAlgoMetric {
+            algorithm: cost.algorithm.into(),
+            flags: cost.flags.into(),
+            metric: cost.metric,
+        }),
+        srv6_locator: prefix.locator.as_ref().map(|locator| api::Srv6Locator {
+            flags: locator.flags.into(),
+            algorithm: locator.algorithm.into(),
+            metric: locator.metric,
+            unknown_tlvs: each(&locator.unknown, raw),
+        }),
+        unknown_tlvs: each(&prefix.unknown, raw),
+    };
+    api::Prefix {
+        id: key.to_string(),
+        node: key.node.to_string(),
+        prefix: key.prefix.to_string(),
+        protocol: protocol(key.node.protocol).into(),
+        topology_id: key.topology.into(),
+        metric: prefix.metric,
+        notes: notes(prefix.gap.as_ref()),
+        details: unless_empty(details),
+        ..Default::default()
+    }
+}
+
+pub fn srv6_sid(key: &m::SidKey, sid: &m::Srv6Sid) -> api::Srv6Sid {
+    api::Srv6Sid {
+        id: key.to_string(),
+        node: key.node.to_string(),
+        sid: key.sid.to_string(),
+        protocol: protocol(key.node.protocol).into(),
+        topology_id: key.topology.into(),
+        behavior: sid.behavior.map(|behavior| behavior.code.into()),
+        flags: sid.behavior.map(|behavior| behavior.flags.into()),
+        algorithm: sid.behavior.map(|behavior| behavior.algorithm.into()),
+        structure: sid.structure.map(structure),
+        peers: each(&sid.peers, |peer| api::Srv6Peer {
+            flags: peer.flags.into(),
+            weight: peer.weight.into(),
+            asn: peer.asn,
+            router_id: peer.router_id.to_string(),
+        }),
+        unknown_tlvs: each(&sid.unknown, raw),
+        notes: notes(sid.gap.as_ref()),
+        ..Default::default()
+    }
+}
+
+fn attributes(values: &m::LinkAttributes) -> api::LinkAttributes {
+    let rate = |rate: Option<Bandwidth>| rate.map(Bandwidth::bps_f64);
+    let [delay_anomalous, min_max_delay_anomalous, loss_anomalous] =
+        values.anomalous_bits().map(|bit| bit == Some(true));
+    api::LinkAttributes {
+        igp_metric: values.igp_metric,
+        te_metric: values.te_metric,
+        admin_group: values.admin_group,
+        extended_admin_groups: values.extended_admin_groups.as_deref().cloned().unwrap_or_default(),
+        srlgs: values.srlgs.as_deref().cloned().unwrap_or_default(),
+        max_bandwidth_bps: rate(values.max_bandwidth),
+        max_reservable_bandwidth_bps: rate(values.max_reservable),
+        unreserved_bandwidth_bps: values
+            .unreserved
+            .map(|rates| rates.map(Bandwidth::bps_f64).into())
+            .unwrap_or_default(),
+        delay_us: values.delay.map(|delay| delay.value.0),
+        min_delay_us: values.delay_range.map(|range| range.value[0].0),
+        max_delay_us: values.delay_range.map(|range| range.value[1].0),
+        delay_variation_us: values.delay_variation.map(|variation| variation.0),
+        loss_percent: values.loss.map(|loss| loss.value.percent().0),
+        residual_bandwidth_bps: rate(values.residual),
+        available_bandwidth_bps: rate(values.available),
+        utilized_bandwidth_bps: rate(values.utilized),
+        delay_anomalous,
+        min_max_delay_anomalous,
+        loss_anomalous,
+    }
+}
+
+fn application(set: &m::AttributeSet) -> Option<api::ApplicationAttributes> {
+    const KNOWN: [(m::Application, api::Application); 5] = [
+        (m::Application::All, api::Application::All),
+        (m::Application::RsvpTe, api::Application::RsvpTe),
+        (m::Application::SrPolicy, api::Application::SrPolicy),
+        (m::Application::Lfa, api::Application::Lfa),
+        (m::Application::FlexAlgo, api::Application::FlexAlgo),
+    ];
+    let (standard, user_defined) = match set.scope {
+        m::SetScope::AllApplications => (0, 0),
+        m::SetScope::Applications { standard, user_defined } => (standard, user_defined),
+        m::SetScope::BundleMember(_) => return None,
+    };
+    let bits = |mask: u64| (0..64).filter(|bit| mask << bit >> 63 == 1).collect();
+    Some(api::ApplicationAttributes {
+        applications: KNOWN
+            .iter()
+            .filter(|(known, _)| set.scope.covers(*known))
+            .map(|&(_, known)| known.into())
+            .collect(),
+        standard_bits: bits(standard),
+        user_defined_bits: bits(user_defined),
+        attributes: Some(attributes(&set.attributes)),
+        unknown_tlvs: each(&set.unknown, raw),
+    })
+}
+
+fn link_details(protocol: m::Protocol, details: &m::LinkDetails) -> api::LinkDetails {
+    let member = |set: &m::AttributeSet| {
+        let m::SetScope::BundleMember(link_id) = set.scope else { return None };
+        Some(api::BundleMember {
+            link_id,
+            attributes: Some(attributes(&set.attributes)),
+            adjacency_sids: each(&set.adjacency_sids, |sid| adjacency_sid(protocol, sid)),
+            srv6_end_x_sids: each(&set.end_x_sids, end_x_sid),
+            unknown_tlvs: each(&set.unknown, raw),
+        })
+    };
+    api::LinkDetails {
+        name: details.name.as_deref().unwrap_or_default().to_owned(),
+        local_router_ids: texts(&details.local_router_ids),
+        remote_router_ids: texts(&details.remote_router_ids),
+        protection: details.protection.map(u32::from),
+        mpls_protocols: details.mpls_protocols.map(u32::from),
+        msds: each(&details.msds, msd),
+        adjacency_sids: each(&details.adjacency_sids, |sid| adjacency_sid(protocol, sid)),
+        srv6_end_x_sids: each(&details.end_x_sids, end_x_sid),
+        bundle_members: details.sets.iter().filter_map(member).collect(),
+        unknown_tlvs: each(&details.unknown, raw),
+        unknown_descriptors: each(&details.unknown_descriptors, raw),
+    }
+}
+
+fn adjacency_sid(protocol: m::Protocol, sid: &m::AdjacencySid) -> api::AdjacencySid {
+    let kind = match sid.kind {
+        m::AdjacencyKind::Igp => api::AdjacencySidKind::Igp,
+        m::AdjacencyKind::PeerNode => api::AdjacencySidKind::PeerNode,
+        m::AdjacencyKind::PeerAdjacency => api::AdjacencySidKind::PeerAdjacency,
+        m::AdjacencyKind::PeerSet => api::AdjacencySidKind::PeerSet,
+    };
+    let (label, index) = label_or_index(sid.sid);
+    api::AdjacencySid {
+        kind: kind.into(),
+        label,
+        index,
+        flags: sid.flags.into(),
+        backup: sid.backup(protocol),
+        weight: sid.weight.into(),
+        neighbor: sid.neighbor.map(|neighbor| neighbor.to_string()),
+    }
+}
+
+fn end_x_sid(sid: &m::EndXSid) -> api::Srv6EndXSid {
+    api::Srv6EndXSid {
+        sid: sid.sid.to_string(),
+        behavior: sid.behavior.code.into(),
+        flags: sid.behavior.flags.into(),
+        algorithm: sid.behavior.algorithm.into(),
+        weight: sid.weight.into(),
+        neighbor: sid.neighbor.map(|neighbor| neighbor.to_string()),
+        structure: sid.structure.map(structure),
+        unknown_tlvs: each(&sid.unknown, raw),
+    }
+}
+
+fn prefix_sid(sid: &m::PrefixSid) -> api::PrefixSid {
+    let (label, index) = label_or_index(sid.sid);
+    api::PrefixSid { label, index, flags: sid.flags.into(), algorithm: sid.algorithm.into() }
+}
+
+fn label_or_index(sid: m::Sid) -> (Option<u32>, Option<u32>) {
+    match sid {
+        m::Sid::Label(label) => (Some(label), None),
+        m::Sid::Index(index) => (None, Some(index)),
+    }
+}
+
+fn structure(structure: m::SidStructure) -> api::Srv6SidStructure {
+    let [block_bits, node_bits, function_bits, argument_bits] = structure.0.map(u32::from);
+    api::Srv6SidStructure { block_bits, node_bits, function_bits, argument_bits }
+}
+
+fn flex_algo(definition: &m::FlexAlgoDefinition) -> api::FlexAlgoDefinition {
+    api::FlexAlgoDefinition {
+        algorithm: definition.algorithm.into(),
+        metric_type: definition.metric_type.into(),
+        calculation_type: definition.calculation_type.into(),
+        priority: definition.priority.into(),
+        exclude_any: definition.exclude_any.clone(),
+        include_any: definition.include_any.clone(),
+        include_all: definition.include_all.clone(),
+        flags: Hex(&definition.flags).to_string(),
+        exclude_srlgs: definition.exclude_srlgs.clone(),
+        unknown_tlvs: each(&definition.unknown, raw),
+    }
+}
+
+fn msd(msd: &m::Msd) -> api::Msd {
+    api::Msd { r#type: msd.kind.into(), value: msd.depth.into() }
+}
+
+fn raw(tlv: &m::RawTlv) -> api::RawTlv {
+    api::RawTlv { r#type: tlv.kind.into(), value: Hex(&tlv.value).to_string() }
+}
+
+fn notes(gap: Option<&m::Gap>) -> Vec<String> {
+    gap.map(m::Gap::note).into_iter().collect()
+}
+
+fn each<T, U>(items: &[T], convert: impl Fn(&T) -> U) -> Vec<U> {
+    items.iter().map(convert).collect()
+}
+
+fn texts(items: impl IntoIterator<Item: ToString>) -> Vec<String> {
+    items.into_iter().map(|item| item.to_string()).collect()
+}
+
+fn unless_empty<T: Default + PartialEq>(message: T) -> Option<T> {
+    (message != T::default()).then_some(message)
+}

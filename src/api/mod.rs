@@ -1,0 +1,40 @@
+//! The messages of `proto/tedd/v1/`, and a client for the service.
+//!
+//! Every message has `serde` implementations that follow the protobuf JSON mapping, with the
+//! proto's own field names. Later releases add fields, so build a message from its `default()`.
+//!
+//! ```no_run
+//! use tedd::api::{Client, Filter, View};
+//!
+//! # async fn example() -> Result<(), tedd::api::Error> {
+//! let mut client = Client::connect("http://127.0.0.1:50061").await?;
+//! let snapshot = client.snapshot(View::Announced, Filter::default()).await?;
+//! for link in snapshot.links.iter().filter(|link| link.lbu_percent > Some(80.0)) {
+//!     println!("{} is nearly full", link.id);
+//! }
+//! # Ok(())
+//! # }
+//! ```
+
+mod client;
+pub(crate) mod convert;
+pub(crate) mod json;
+mod timestamp;
+pub(crate) mod words;
+
+pub use client::{Client, Error, ErrorKind, Watch};
+pub use generated::*;
+pub use timestamp::Timestamp;
+
+/// Where a daemon listens unless its settings say otherwise.
+pub(crate) const DEFAULT_SERVER: &str = "http://127.0.0.1:50061";
+
+/// The proto files, for reflection.
+pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+#[allow(clippy::all)]
+mod generated {
+    include!(concat!(env!("OUT_DIR"), "/tedd.v1.rs"));
+    include!(concat!(env!("OUT_DIR"), "/full/tedd.v1.serde.rs"));
+    include!(concat!(env!("OUT_DIR"), "/sparse/tedd.v1.serde.rs"));
+}

@@ -1,0 +1,254 @@
+//! The command line's grammar and help.
+
+use std::{net::SocketAddr, path::PathBuf};
+
+use clap::{Parser, Subcommand, ValueEnum};
+
+use crate::{
+    api::{self, Client, ObjectKind, Protocol, View, words},
+    config::values,
+    ted::Area,
+};
+
+/// A Traffic Engineering Database: each link's delay, loss and utilization, from BGP-LS.
+#[derive(Parser)]
+#[command(name = "tedd", version, after_help = "New here? Run `tedd demo`.")]
+pub struct Args {
+    /// The daemon that client commands ask
+    #[arg(long, global = true, env = "TEDD_SERVER", default_value = api::DEFAULT_SERVER, value_name = "URL", display_order = 100)]
+    pub server: String,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run the daemon
+    Serve {
+        /// The settings, in TOML
+        #[arg(long, short, value_name = "FILE")]
+        config: Option<PathBuf>,
+        /// Also serve what a pcap, pcapng, MRT or hex file holds; may be repeated
+        #[arg(long, value_name = "FILE", num_args = 1..)]
+        capture: Vec<PathBuf>,
+        #[command(flatten)]
+        listen: Listen,
+    },
+    /// Run the daemon on a made-up backbone, with no settings and no root
+    Demo {
+        #[command(flatten)]
+        listen: Listen,
+    },
+    /// Check a settings file
+    Check {
+        /// The settings, in TOML
+        #[arg(long, short, value_name = "FILE")]
+        config: PathBuf,
+    },
+    /// Print the TED in pcap, pcapng, MRT or hex files; needs no daemon
+    Replay(Replay),
+    #[command(flatten)]
+    Client(Query),
+}
+
+#[derive(Subcommand)]
+pub enum Query {
+    /// Show how the daemon and each source are doing
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// List the nodes
+    Nodes {
+        #[command(flatten)]
+        filter: Filter,
+        /// Add a column with each node's id
+        #[arg(long)]
+        ids: bool,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Show one router, with its links and prefixes
+    Node {
+        /// A host name, router id, interface address or node id
+        name: String,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// List the links
+    Links(Links),
+    /// Show one link: every value, what damping holds back, and why anything is missing
+    Link {
+        /// A link id or local address; or with TO, the sending router
+        link: String,
+        /// The receiving router
+        to: Option<String>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print each object, and then each announced change as it happens
+    Watch {
+        #[command(flatten)]
+        filter: Filter,
+        /// Only objects of this kind: node, link, prefix or srv6-sid
+        #[arg(long, value_parser = words::kind, value_delimiter = ',')]
+        kind: Vec<ObjectKind>,
+        /// Print a line of JSON for each change
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print the whole TED at one version
+    Snapshot {
+        #[command(flatten)]
+        filter: Filter,
+        /// Only objects of this kind: node, link, prefix or srv6-sid
+        #[arg(long, value_parser = words::kind, value_delimiter = ',')]
+        kind: Vec<ObjectKind>,
+        /// announced (damped) or observed (the latest values)
+        #[arg(long, value_parser = words::view, default_value = "announced")]
+        view: View,
+        /// The format
+        #[arg(long, default_value = "json")]
+        format: Format,
+        /// The same as --format json
+        #[arg(long, conflicts_with = "format")]
+        json: bool,
+    },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    Json,
+}
+
+#[derive(clap::Args, Default)]
+pub struct Listen {
+    /// Serve gRPC here instead; port 0 takes a free one
+    #[arg(long, value_name = "ADDRESS", value_parser = values::address)]
+    pub grpc_listen: Option<SocketAddr>,
+    /// Serve HTTP here instead; port 0 takes a free one
+    #[arg(long, value_name = "ADDRESS", value_parser = values::address)]
+    pub http_listen: Option<SocketAddr>,
+}
+
+#[derive(clap::Args)]
+pub struct Replay {
+    /// Files in the order of time, perhaps compressed with gzip; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Settings for damping and stale time
+    #[arg(long, short, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// Print the TED as one JSON snapshot
+    #[arg(long)]
+    pub json: bool,
+    /// Print a line of JSON for each change, on the files' own timestamps
+    #[arg(long)]
+    pub events: bool,
+    /// observed (the default) or announced (the default with --events)
+    #[arg(long, value_parser = words::view)]
+    pub view: Option<View>,
+}
+
+#[derive(clap::Args)]
+pub struct Links {
+    #[command(flatten)]
+    pub filter: Filter,
+    /// Only links whose LBU is over this
+    #[arg(long, value_name = "PERCENT", value_parser = values::percent)]
+    pub lbu_over: Option<f64>,
+    /// Only links whose LRBU is over this
+    #[arg(long, value_name = "PERCENT", value_parser = values::percent)]
+    pub lrbu_over: Option<f64>,
+    /// Only links whose delay is over this, such as 5ms
+    #[arg(long, value_name = "TIME", value_parser = values::micros)]
+    pub delay_over: Option<f64>,
+    /// Only links whose loss is over this
+    #[arg(long, value_name = "PERCENT", value_parser = values::percent)]
+    pub loss_over: Option<f64>,
+    /// Only links whose delay or loss the router marks as anomalous
+    #[arg(long)]
+    pub anomalous: bool,
+    /// Only links whose sources have all been lost
+    #[arg(long)]
+    pub stale: bool,
+    /// Only links that the far end does not advertise back
+    #[arg(long)]
+    pub one_way: bool,
+    /// Sort by name, or by a value with the highest first
+    #[arg(long, value_name = "BY")]
+    pub sort: Option<Sort>,
+    /// announced (damped) or observed (the latest values)
+    #[arg(long, value_parser = words::view, default_value = "announced")]
+    pub view: View,
+    /// Add a column with each link's id
+    #[arg(long)]
+    pub ids: bool,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Sort {
+    Name,
+    Igp,
+    Delay,
+    DelayVariation,
+    Loss,
+    Bandwidth,
+    Lbu,
+    Lrbu,
+}
+
+#[derive(clap::Args)]
+pub struct Filter {
+    /// Only this protocol: isis, isis-l1, isis-l2, ospf, ospfv2, ospfv3, bgp, direct, static or other
+    #[arg(long, value_parser = words::protocols, value_delimiter = ',')]
+    protocol: Vec<Protocols>,
+    /// Only this OSPF or IS-IS area, such as 0.0.0.1 or 49.0001
+    #[arg(long, value_parser = area, value_delimiter = ',')]
+    area: Vec<String>,
+    /// Only this topology; 0 is the default one
+    #[arg(long, value_name = "ID", value_parser = clap::value_parser!(u32).range(..4096), value_delimiter = ',')]
+    topology: Vec<u32>,
+    /// Only this router and what touches it; may be repeated
+    #[arg(long, value_name = "NAME")]
+    node: Vec<String>,
+}
+
+/// What one word stands for. The alias keeps clap from reading it as groups of values.
+type Protocols = Vec<Protocol>;
+
+fn area(text: &str) -> Result<String, &'static str> {
+    text.parse::<Area>()
+        .map(|_| text.to_owned())
+        .map_err(|_| "expected an area such as 0.0.0.1, 1 or 49.0001")
+}
+
+impl Filter {
+    /// The API lets a name match nothing. A person is better served by an error.
+    pub async fn resolve(
+        self,
+        client: &mut Client,
+        kinds: &[ObjectKind],
+    ) -> Result<api::Filter, api::Error> {
+        let mut nodes = Vec::new();
+        for name in self.node {
+            let router = client.node(&name).await?;
+            let is_id = router.node_ids.contains(&name);
+            nodes.extend(if is_id { vec![name] } else { router.node_ids });
+        }
+        Ok(api::Filter {
+            protocols: self.protocol.into_iter().flatten().map(i32::from).collect(),
+            areas: self.area,
+            topology_ids: self.topology,
+            nodes,
+            kinds: kinds.iter().map(|&kind| kind.into()).collect(),
+        })
+    }
+}

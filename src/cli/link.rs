@@ -1,0 +1,213 @@
+//! `tedd link`: one link in full.
+
+use std::io;
+
+use anyhow::bail;
+
+use super::{
+    names::{self, Names},
+    output::{Output, Table, facts_of, flags, or_dash},
+    units,
+};
+use crate::api::{self, Client, LinkAttributes, ObjectKind, View, words::word};
+
+type Row = (&'static str, Option<String>);
+
+pub async fn show(
+    client: &mut Client,
+    link: &str,
+    to: Option<&str>,
+    json: bool,
+    out: &mut Output,
+) -> anyhow::Result<()> {
+    let id = match to {
+        Some(to) => between(client, link, to).await?,
+        None => link.to_owned(),
+    };
+    let answer = client.link(&id).await?;
+    if json {
+        out.json(&answer)?
+    } else {
+        print(answer, &Names::fetch(client).await?, out)?
+    }
+    Ok(())
+}
+
+async fn between(client: &mut Client, from: &str, to: &str) -> anyhow::Result<String> {
+    let (senders, receivers) = (client.node(from).await?.node_ids, client.node(to).await?.node_ids);
+    let filter = api::Filter {
+        nodes: senders.clone(),
+        kinds: vec![ObjectKind::Link.into()],
+        ..Default::default()
+    };
+    let links = client.snapshot(View::Announced, filter).await?.links.into_iter();
+    let joining = links
+        .filter(|link| senders.contains(&link.local_node) && receivers.contains(&link.remote_node));
+    match &joining.map(|link| link.id).collect::<Vec<_>>()[..] {
+        [] => bail!("there is no link from {from} to {to}"),
+        [id] => Ok(id.clone()),
+        ids => bail!(
+            "the link from {from} to {to} is ambiguous; the candidates are: {}",
+            ids.join(", ")
+        ),
+    }
+}
+
+fn print(answer: api::GetLinkResponse, names: &Names, out: &mut Output) -> io::Result<()> {
+    let announced = format!(
+        "{} ({}), version {}",
+        units::time(answer.announced_time),
+        reason(answer.announced_reason()),
+        answer.announced_version
+    );
+    let (link, observed) = (answer.link.unwrap_or_default(), answer.observed.unwrap_or_default());
+    let end = |addresses: &[String], id: Option<u32>| {
+        addresses
+            .iter()
+            .cloned()
+            .chain(id.map(|id| format!("interface {id}")))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    out.text(&names.link(&link))?;
+    let facts = [
+        ("id", link.id.clone()),
+        ("protocol", names::place(link.protocol(), link.topology_id, &link.local_node)),
+        ("local end", end(&link.local_addresses, link.local_link_id)),
+        ("remote end", end(&link.remote_addresses, link.remote_link_id)),
+        (
+            "state",
+            flags([(link.two_way, "two-way"), (!link.two_way, "one-way"), (link.stale, "stale")]),
+        ),
+        ("sources", link.sources.join(", ")),
+        ("announced", announced),
+    ];
+    out.facts(facts.map(|(name, value)| (name.to_owned(), value)).into())?;
+    out.line("")?;
+    compare(rows(&link), rows(&observed), true, out)?;
+    for (set, observed) in link.applications.iter().zip(&observed.applications) {
+        let known =
+            set.applications().map(|application| word(application.as_str_name(), "APPLICATION_"));
+        let standard = set
+            .standard_bits
+            .iter()
+            .filter(|&&bit| bit > 3)
+            .map(|bit| format!("standard bit {bit}"));
+        let own = set.user_defined_bits.iter().map(|bit| format!("user-defined bit {bit}"));
+        out.line(format_args!(
+            "\nFor applications: {}",
+            known.chain(standard).chain(own).collect::<Vec<_>>().join(", ")
+        ))?;
+        let values = |set: &api::ApplicationAttributes| {
+            attribute_rows(&set.attributes.clone().unwrap_or_default())
+        };
+        compare(values(set), values(observed), false, out)?;
+        out.facts(
+            set.unknown_tlvs
+                .iter()
+                .map(|tlv| (format!("unknown TLV {}", tlv.r#type), tlv.value.clone()))
+                .collect(),
+        )?;
+    }
+    let held = answer.held.iter().map(|held| {
+        let until = format!(
+            "{}, until {} (in {})",
+            reason(held.reason()),
+            units::time(held.until),
+            units::distance(held.until)
+        );
+        (word(held.group().as_str_name(), "GROUP_"), until)
+    });
+    section("Held by damping", held.collect(), out)?;
+    let only_observed = observed
+        .notes
+        .iter()
+        .filter(|note| !link.notes.contains(note))
+        .map(|note| ("observed".to_owned(), note.clone()));
+    section(
+        "Notes",
+        link.notes.iter().map(|note| ("-".to_owned(), note.clone())).chain(only_observed).collect(),
+        out,
+    )?;
+    section("Details", facts_of(&link.details), out)
+}
+
+pub fn reason(reason: api::Reason) -> String {
+    word(reason.as_str_name(), "REASON_")
+}
+
+fn section(title: &str, facts: Vec<(String, String)>, out: &mut Output) -> io::Result<()> {
+    if facts.is_empty() {
+        return Ok(());
+    }
+    out.line(format_args!("\n{title}"))?;
+    out.facts(facts)
+}
+
+fn compare(
+    announced: Vec<Row>,
+    observed: Vec<Row>,
+    with_absent: bool,
+    out: &mut Output,
+) -> io::Result<()> {
+    let pairs = announced
+        .into_iter()
+        .zip(observed)
+        .map(|((name, announced), (_, observed))| (name, announced, observed));
+    let rows: Vec<_> = pairs
+        .filter(|(_, announced, observed)| with_absent || announced.is_some() || observed.is_some())
+        .collect();
+    let table = Table::new()
+        .text("", &rows, |(name, ..)| format!("  {name}"))
+        .text("ANNOUNCED", &rows, |(_, announced, _)| or_dash(announced.clone()))
+        .text("OBSERVED", &rows, |(.., observed)| or_dash(observed.clone()));
+    out.table(table)
+}
+
+pub fn rows(link: &api::Link) -> Vec<Row> {
+    let shares = [
+        ("LBU", link.lbu_percent),
+        ("LRBU", link.lrbu_percent),
+        ("reservation use", link.reservation_use_percent),
+    ];
+    let mut rows = attribute_rows(&link.attributes.clone().unwrap_or_default());
+    rows.splice(4..4, shares.map(|(name, share)| (name, share.map(units::percent))));
+    rows
+}
+
+fn attribute_rows(values: &LinkAttributes) -> Vec<Row> {
+    let marked = |text: Option<String>, anomalous: bool| {
+        text.map(|text| if anomalous { text + " (anomalous)" } else { text })
+    };
+    let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(", "));
+    let range = values
+        .min_delay_us
+        .zip(values.max_delay_us)
+        .map(|(min, max)| format!("{} / {}", units::delay(min), units::delay(max)));
+    // Priorities in a row mostly have the same value, which is then shown once.
+    let mut priority = 0;
+    let unreserved = values.unreserved_bandwidth_bps.chunk_by(|a, b| a == b).map(|run| {
+        let (first, last) = (priority, priority + run.len() - 1);
+        priority = last + 1;
+        let priorities = if first == last { first.to_string() } else { format!("{first}-{last}") };
+        format!("{priorities}: {}", units::bandwidth(run[0]))
+    });
+    let mask = |mask: &u32| format!("{mask:#010x}");
+    vec![
+        ("delay", marked(values.delay_us.map(units::delay), values.delay_anomalous)),
+        ("min / max delay", marked(range, values.min_max_delay_anomalous)),
+        ("delay variation", values.delay_variation_us.map(units::delay)),
+        ("loss", marked(values.loss_percent.map(units::percent), values.loss_anomalous)),
+        ("maximum bandwidth", values.max_bandwidth_bps.map(units::bandwidth)),
+        ("maximum reservable", values.max_reservable_bandwidth_bps.map(units::bandwidth)),
+        ("utilized", values.utilized_bandwidth_bps.map(units::bandwidth)),
+        ("residual", values.residual_bandwidth_bps.map(units::bandwidth)),
+        ("available", values.available_bandwidth_bps.map(units::bandwidth)),
+        ("unreserved", list(unreserved.collect())),
+        ("IGP metric", values.igp_metric.map(|metric| metric.to_string())),
+        ("TE metric", values.te_metric.map(|metric| metric.to_string())),
+        ("admin group", values.admin_group.as_ref().map(mask)),
+        ("extended admin groups", list(values.extended_admin_groups.iter().map(mask).collect())),
+        ("SRLGs", list(values.srlgs.iter().map(u32::to_string).collect())),
+    ]
+}

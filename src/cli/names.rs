@@ -1,0 +1,62 @@
+//! What people call the nodes that ids stand for.
+
+use crate::{
+    api::{self, Client, ObjectKind, View, words},
+    model::{NodeKey, NodeNames, Routers},
+};
+
+pub struct Names(Routers);
+
+impl Names {
+    pub fn new<'a>(nodes: impl IntoIterator<Item = &'a api::Node>) -> Self {
+        let names = |node: &api::Node| {
+            Some(NodeNames {
+                key: node.id.parse().ok()?,
+                name: (!node.name.is_empty()).then(|| node.name.as_str().into()),
+                router_ids: node.router_ids.iter().filter_map(|id| id.parse().ok()).collect(),
+            })
+        };
+        Self(Routers::new(nodes.into_iter().filter_map(names).collect(), &[]))
+    }
+
+    pub async fn fetch(client: &mut Client) -> Result<Self, api::Error> {
+        Ok(Self::new(&all_nodes(client).await?))
+    }
+
+    pub fn node(&self, id: &str) -> String {
+        id.parse::<NodeKey>().map_or_else(|_| id.to_owned(), |key| self.0.label(&key))
+    }
+
+    pub fn link(&self, link: &api::Link) -> String {
+        format!("{} -> {}", self.node(&link.local_node), self.node(&link.remote_node))
+    }
+}
+
+pub async fn all_nodes(client: &mut Client) -> Result<Vec<api::Node>, api::Error> {
+    let filter = api::Filter { kinds: vec![ObjectKind::Node.into()], ..Default::default() };
+    Ok(client.snapshot(View::Announced, filter).await?.nodes)
+}
+
+/// The protocol, with the topology and area where they are not the usual ones.
+pub fn place(protocol: api::Protocol, topology: u32, node_id: &str) -> String {
+    let mut words = words::word(protocol.as_str_name(), "PROTOCOL_");
+    if let Ok(NodeKey { area, instance, .. }) = node_id.parse() {
+        words.extend((instance != 0).then(|| format!(" instance {instance}")));
+        words.extend(area.map(|area| format!(" area {area}")));
+    }
+    words.extend((topology != 0).then(|| format!(" topology {topology}")));
+    words
+}
+
+/// Sorts `r2` before `r10`.
+pub fn natural(text: &str) -> Vec<(usize, String)> {
+    let lower = text.to_lowercase();
+    let runs = lower.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+    runs.map(|run| {
+        (
+            if run[0].is_ascii_digit() { run.len() } else { usize::MAX },
+            String::from_utf8_lossy(run).into_owned(),
+        )
+    })
+    .collect()
+}

@@ -1,0 +1,74 @@
+//! `tedd replay`: the TED in files, without a daemon.
+
+use std::{io, sync::Arc};
+
+use super::{
+    args::{Replay, Sort},
+    links,
+    names::Names,
+    nodes,
+    output::Output,
+    status,
+};
+use crate::{
+    api,
+    config::Config,
+    daemon::recording::{self, Listener},
+    model::{Now, text::Printable},
+    serve::{self, render},
+    ted::{self, Follower, Snapshot, Step, Ted, View, damping::Damping},
+};
+
+/// The same files always give the same output.
+const EPOCH: u64 = 1;
+
+pub fn run(replay: &Replay, config: Config, out: &mut Output) -> anyhow::Result<()> {
+    let damped = replay.view.map_or(replay.events, |view| view == api::View::Announced);
+    let damping = if damped { config.ted.damping } else { Damping::off() };
+    let mut ted =
+        Ted::new(EPOCH, ted::Settings { damping, ..config.ted }, vec![ted::RECORDINGS], Now::START);
+    let mut follower = Follower::new(Arc::default(), &ted.snapshot());
+    let mut print_changes = |snapshot: &Snapshot| match follower.advance(snapshot) {
+        Some(Step::Changes { changes, .. }) => {
+            changes.iter().try_for_each(|change| out.json(&render::change(change)))
+        }
+        _ => Ok(()),
+    };
+    let listener = replay.events.then_some(&mut print_changes as Listener<'_>);
+    let (sources, end) = recording::play(&replay.files, config.capture, &mut ted, listener)?;
+    for source in sources {
+        let hints = serve::status::figure_hints(&source);
+        hints.iter().for_each(|hint| tracing::warn!("{}: {hint}", Printable(source.name())));
+    }
+    if replay.events {
+        return Ok(());
+    }
+    ted.keep_recordings(damping, end);
+    ted.commit(end);
+    let snapshot = render::whole(&ted.snapshot(), View::Announced);
+    if replay.json {
+        out.json(&snapshot)?
+    } else {
+        print(snapshot, out)?
+    }
+    Ok(())
+}
+
+fn print(mut snapshot: api::Snapshot, out: &mut Output) -> io::Result<()> {
+    let names = Names::new(&snapshot.nodes);
+    links::sort(&mut snapshot.links, Sort::Name, &names);
+    if !snapshot.nodes.is_empty() {
+        nodes::print(&snapshot, &names, false, out)?;
+        out.line("")?;
+    }
+    if !snapshot.links.is_empty() {
+        links::print(&snapshot.links, &names, false, out)?;
+        out.line("")?;
+    }
+    for link in &snapshot.links {
+        link.notes
+            .iter()
+            .try_for_each(|note| out.text(&format!("{}: {note}", names.link(link))))?;
+    }
+    out.line(status::totals(snapshot.nodes.len(), snapshot.links.len(), snapshot.prefixes.len()))
+}

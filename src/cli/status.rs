@@ -1,0 +1,94 @@
+//! `tedd status`.
+
+use std::io;
+
+use super::{
+    output::{Output, Table},
+    units,
+};
+use crate::{
+    api::{self, SourceKind, SourceStatus},
+    model::text::counted,
+};
+
+pub fn print(status: &api::Status, out: &mut Output) -> io::Result<()> {
+    let synced = if status.synced {
+        "synced"
+    } else {
+        "not synced: waiting for the sources' first transfer"
+    };
+    out.text(&format!(
+        "tedd {}, up {}, {synced}",
+        status.software_version,
+        units::distance(status.start_time)
+    ))?;
+    let watchers = counted(status.watchers, "watcher", "watchers");
+    out.line(format_args!(
+        "{}; version {}; {watchers}",
+        totals(status.nodes, status.links, status.prefixes),
+        status.version
+    ))?;
+    let (announced, suppressed) = status
+        .damping
+        .iter()
+        .fold((0, 0), |(a, s), group| (a + group.announcements, s + group.suppressions));
+    out.line(format_args!("damping: {announced} announced, {suppressed} held back"))?;
+    let sources = &status.sources;
+    if !sources.is_empty() {
+        let count = |number: u64| Some(number.to_string());
+        let table = Table::new()
+            .text("SOURCE", sources, |source| source.name.clone())
+            .text("STATE", sources, |source| source.protocol_state.clone())
+            .figures("FOR", sources, |source| {
+                (source.kind() != SourceKind::File).then(|| units::distance(source.since))
+            })
+            .text("SYNCED", sources, |source| if source.synced { "yes" } else { "no" }.to_owned())
+            .figures("NODES", sources, |source| count(source.nodes.into()))
+            .figures("LINKS", sources, |source| count(source.links.into()))
+            .figures("WITH METRICS", sources, |source| count(source.links_with_metrics.into()))
+            .figures("PREFIXES", sources, |source| count(source.prefixes.into()))
+            .figures("STALE", sources, |source| count(source.stale_objects.into()))
+            .figures("MESSAGES", sources, |source| count(source.messages))
+            .figures("FAULTS", sources, |source| count(source.faults.values().sum()));
+        out.line("")?;
+        out.table(table)?;
+    }
+    for source in sources {
+        let facts = facts(source);
+        if facts.iter().any(|(_, value)| !value.is_empty()) {
+            out.line("")?;
+            out.text(&source.name)?;
+            out.facts(facts)?;
+        }
+    }
+    if !status.hints.is_empty() {
+        out.line("")?;
+    }
+    status.hints.iter().try_for_each(|hint| out.text(&format!("hint: {hint}")))
+}
+
+pub fn totals<N: TryInto<u64>>(nodes: N, links: N, prefixes: N) -> String {
+    [
+        counted(nodes, "node", "nodes"),
+        counted(links, "link", "links"),
+        counted(prefixes, "prefix", "prefixes"),
+    ]
+    .join(", ")
+}
+
+fn facts(source: &SourceStatus) -> Vec<(String, String)> {
+    let error = source
+        .last_error_time
+        .map(|time| format!("{} ({} ago)", source.last_error, units::distance(Some(time))));
+    let mut faults: Vec<String> =
+        source.faults.iter().map(|(kind, count)| format!("{kind} {count}")).collect();
+    faults.sort();
+    let facts = [
+        ("session", source.session.join(", ")),
+        ("last error", error.unwrap_or_default()),
+        ("faults", faults.join(", ")),
+        ("last fault", source.last_fault.clone()),
+    ];
+    let hints = source.hints.iter().map(|hint| ("hint", hint.clone()));
+    facts.into_iter().chain(hints).map(|(name, value)| (name.to_owned(), value)).collect()
+}

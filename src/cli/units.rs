@@ -1,0 +1,68 @@
+//! Figures as people read them: `2.06 ms`, `10 Gbit/s`, `8.48 %`.
+
+use std::time::{Duration, SystemTime};
+
+use crate::api::Timestamp;
+
+pub fn delay(micros: u32) -> String {
+    scaled(micros.into(), &["us", "ms", "s"])
+}
+
+pub fn bandwidth(bps: f64) -> String {
+    scaled(bps, &["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s", "Pbit/s", "Ebit/s"])
+}
+
+pub fn percent(percent: f64) -> String {
+    format!("{} %", rounded(percent, 3))
+}
+
+/// To the second, in UTC.
+pub fn time(time: Option<Timestamp>) -> String {
+    humantime::format_rfc3339_seconds(time.unwrap_or_default().into()).to_string()
+}
+
+/// How far `time` is from now, either way, in its two largest units.
+pub fn distance(time: Option<Timestamp>) -> String {
+    let span = SystemTime::from(time.unwrap_or_default())
+        .elapsed()
+        .unwrap_or_else(|ahead| ahead.duration());
+    let words = humantime::format_duration(Duration::from_secs(span.as_secs())).to_string();
+    words.split(' ').take(2).collect::<Vec<_>>().join(" ")
+}
+
+fn scaled(mut value: f64, units: &[&str]) -> String {
+    let mut unit = 0;
+    while value >= 999.95 && unit + 1 < units.len() {
+        (value, unit) = (value / 1000.0, unit + 1);
+    }
+    format!("{} {}", rounded(value, 4), units[unit])
+}
+
+/// At most `digits` significant digits, or the whole part if that is longer. Never 0 unless it is.
+fn rounded(value: f64, digits: i32) -> String {
+    let decimals = if value > 0.0 { digits - 1 - value.log10().floor() as i32 } else { 0 };
+    let text = format!("{value:.*}", decimals.max(0) as usize);
+    if text.contains('.') {
+        text.trim_end_matches('0').trim_end_matches('.').to_owned()
+    } else {
+        text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_are_short_and_small_ones_do_not_vanish() {
+        assert_eq!(
+            [0, 999, 2060, 123_456, 999_990].map(delay),
+            ["0 us", "999 us", "2.06 ms", "123.5 ms", "1 s"]
+        );
+        assert_eq!([0.0, 1e10, 155.52e6].map(bandwidth), ["0 bit/s", "10 Gbit/s", "155.5 Mbit/s"]);
+        assert_eq!(
+            [0.0, 0.000009, 0.59625, 100.0, 1234.5].map(percent),
+            ["0 %", "0.000009 %", "0.596 %", "100 %", "1234 %"]
+        );
+    }
+}

@@ -1,0 +1,133 @@
+//! BGP-LS from files: pcap and pcapng, MRT, and hex text, each perhaps compressed with gzip.
+
+mod flows;
+mod framer;
+mod hex;
+mod mrt;
+mod pcap;
+mod reassembly;
+mod recorder;
+mod sniff;
+
+use std::{
+    io::{self, Read},
+    sync::Arc,
+    time::Duration,
+};
+
+use self::{flows::Flows, recorder::Recorder, sniff::Format};
+use crate::{
+    model::{Now, text::counted},
+    ted::{Report, Source},
+};
+
+/// What a file does not say itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    /// For nodes without an AS, from a speaker whose OPEN was not recorded.
+    pub asn: Option<u32>,
+    pub stale_time: Duration,
+    pub max_objects: u32,
+}
+
+/// Why a file gave nothing.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("it is {0}; tedd reads pcap, pcapng, MRT and BGP messages in hex, plain or with gzip")]
+    Foreign(String),
+}
+
+/// What was read from one file.
+#[derive(Debug, Default)]
+pub struct Summary {
+    pub format: String,
+    /// Packets, records or lines, in words.
+    pub units: String,
+    pub messages: u64,
+    pub link_state_updates: u64,
+    /// What was passed over as a matter of course.
+    pub skipped: Vec<String>,
+    /// What may make the TED incomplete.
+    pub warnings: Vec<String>,
+    unlisted_warnings: u64,
+}
+
+impl Summary {
+    const MAX_WARNINGS: usize = 10;
+
+    fn warn(&mut self, warning: String) {
+        if self.warnings.contains(&warning) {
+        } else if self.warnings.len() < Self::MAX_WARNINGS {
+            self.warnings.push(warning);
+        } else {
+            self.unlisted_warnings += 1;
+        }
+    }
+
+    /// The file ends early or is damaged. What came before stands.
+    fn stop(&mut self, after: &str, error: &(dyn std::error::Error + 'static)) {
+        let causes = || std::iter::successors(Some(error), |error| error.source());
+        let is_end = |error: &(dyn std::error::Error + 'static)| {
+            error
+                .downcast_ref::<io::Error>()
+                .is_some_and(|error| error.kind() == io::ErrorKind::UnexpectedEof)
+        };
+        self.warnings.push(match causes().last().filter(|_| !causes().any(is_end)) {
+            Some(cause) => {
+                format!("the file is damaged after {after} ({cause}); the rest was not read")
+            }
+            None => {
+                format!("the file is cut off (truncated) after {after}; what came before was read")
+            }
+        });
+    }
+}
+
+/// Reads files one after another, as parts of one recording.
+pub struct Capture<'a> {
+    recorder: Recorder<'a>,
+    flows: Flows,
+}
+
+impl<'a> Capture<'a> {
+    /// `sink` gets each report with its time in the recording.
+    pub fn new(settings: Settings, sink: &'a mut dyn FnMut(Report, Now)) -> Self {
+        Self { recorder: Recorder::new(settings, sink), flows: Flows::default() }
+    }
+
+    /// A TCP stream may go on in the next file, unless this one is the `last`.
+    pub fn read(&mut self, name: &str, file: impl Read, last: bool) -> Result<Summary, Error> {
+        let (format, compressed, input) = sniff::open(file)?;
+        let recorder = &mut self.recorder;
+        recorder.begin_file();
+        match format {
+            Format::Pcap => pcap::read_pcap(input, &mut self.flows, recorder),
+            Format::PcapNg => pcap::read_pcapng(input, &mut self.flows, recorder),
+            Format::Mrt => mrt::read(input, recorder),
+            Format::Hex => hex::read(name, input, recorder)?,
+        }
+        if last {
+            self.flows.finish(recorder);
+        }
+        let mut summary = std::mem::take(&mut recorder.summary);
+        summary.format = format!("{}{}", format.name(), if compressed { ", gzip" } else { "" });
+        if summary.unlisted_warnings > 0 {
+            summary.warnings.push(counted(
+                summary.unlisted_warnings,
+                "more warning",
+                "more warnings",
+            ));
+        }
+        if summary.link_state_updates == 0 {
+            summary.warnings.push("it holds no BGP-LS".to_owned());
+        }
+        Ok(summary)
+    }
+
+    /// The speakers that were recorded, and the time of the last packet.
+    pub fn finish(self) -> (Vec<Arc<Source>>, Now) {
+        self.recorder.finish()
+    }
+}

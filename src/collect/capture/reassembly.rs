@@ -1,0 +1,112 @@
+//! Puts one direction of a recorded TCP connection in order.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use crate::{
+    model::{Now, Tick},
+    wire::frame::Segment,
+};
+
+/// Where the SYN is missing, an earlier segment may still arrive for this long.
+const START_WAIT: Duration = Duration::from_millis(100);
+/// Bytes that the receiver has acknowledged will not be sent again: the capture missed them.
+const ACKNOWLEDGED_WAIT: Duration = Duration::from_secs(1);
+/// TCP's longest retransmission timeout.
+const RETRANSMISSION_WAIT: Duration = Duration::from_secs(120);
+/// What a waiting segment costs beside its bytes.
+const OVERHEAD: usize = 128;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Piece {
+    Bytes(Vec<u8>, Now),
+    Missing(u64),
+    End,
+}
+
+/// Positions are sequence numbers widened so that they do not wrap.
+pub struct Reassembly {
+    pub initial_sequence: Option<u32>,
+    next: u64,
+    anchored: bool,
+    acknowledged: u64,
+    end: Option<u64>,
+    waiting: BTreeMap<u64, (Vec<u8>, Now)>,
+    pub waiting_bytes: usize,
+}
+
+impl Reassembly {
+    pub fn new(first: &Segment<'_>) -> Self {
+        let next = (1 << 32) + u64::from(first.sequence) + u64::from(first.syn);
+        Self {
+            initial_sequence: first.syn.then_some(first.sequence),
+            next,
+            anchored: first.syn,
+            acknowledged: 0,
+            end: None,
+            waiting: BTreeMap::new(),
+            waiting_bytes: 0,
+        }
+    }
+
+    pub fn push(&mut self, segment: &Segment<'_>, now: Now) {
+        let start = self.position(segment.sequence) + u64::from(segment.syn);
+        let length = segment.payload.len();
+        if segment.fin {
+            self.end = Some(start + length as u64);
+        }
+        if length > 0 && self.waiting.get(&start).is_none_or(|(known, _)| known.len() < length) {
+            let replaced = self.waiting.insert(start, (segment.payload.to_vec(), now));
+            self.waiting_bytes += length + OVERHEAD;
+            self.waiting_bytes -= replaced.map_or(0, |(bytes, _)| bytes.len() + OVERHEAD);
+        }
+    }
+
+    /// The other direction has acknowledged all before `sequence`.
+    pub fn acknowledge(&mut self, sequence: u32) {
+        self.acknowledged = self.acknowledged.max(self.position(sequence));
+    }
+
+    /// When to stop waiting for what comes before the first waiting segment.
+    pub fn deadline(&self) -> Option<Tick> {
+        let (&start, (_, arrival)) = self.waiting.first_key_value()?;
+        let wait = match self.anchored {
+            false => START_WAIT,
+            true if self.acknowledged >= start => ACKNOWLEDGED_WAIT,
+            true => RETRANSMISSION_WAIT,
+        };
+        Some(arrival.tick + wait)
+    }
+
+    /// The next piece in order. Without `now`, it waits for nothing.
+    pub fn pop(&mut self, now: Option<Tick>) -> Option<Piece> {
+        loop {
+            let Some(&start) = self.waiting.keys().next() else {
+                return self
+                    .end
+                    .take_if(|end| *end <= self.next || now.is_none())
+                    .map(|_| Piece::End);
+            };
+            if !self.anchored || start > self.next {
+                if now.is_some_and(|now| Some(now) < self.deadline()) {
+                    return None;
+                }
+                let before = std::mem::replace(&mut self.next, start);
+                if std::mem::replace(&mut self.anchored, true) {
+                    return Some(Piece::Missing(start - before));
+                }
+            }
+            let (_, (mut bytes, arrival)) = self.waiting.pop_first()?;
+            self.waiting_bytes -= bytes.len() + OVERHEAD;
+            let repeated = usize::try_from(self.next - start).unwrap_or(usize::MAX);
+            if repeated < bytes.len() {
+                bytes.drain(..repeated);
+                self.next += bytes.len() as u64;
+                return Some(Piece::Bytes(bytes, arrival));
+            }
+        }
+    }
+
+    fn position(&self, sequence: u32) -> u64 {
+        self.next.saturating_add_signed((sequence.wrapping_sub(self.next as u32) as i32).into())
+    }
+}

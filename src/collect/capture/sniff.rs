@@ -1,0 +1,96 @@
+//! Recognises a file by its content.
+
+use std::io::{self, Cursor, Read};
+
+use flate2::read::MultiGzDecoder;
+
+use super::Error;
+use crate::{
+    model::text::Hex,
+    wire::{bgp, mrt},
+};
+
+const HEAD_BYTES: u64 = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Pcap,
+    PcapNg,
+    Mrt,
+    Hex,
+}
+
+impl Format {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pcap => "pcap",
+            Self::PcapNg => "pcapng",
+            Self::Mrt => "MRT",
+            Self::Hex => "hex text",
+        }
+    }
+}
+
+/// The format, whether it was compressed, and the content from its first byte.
+pub fn open<'a>(file: impl Read + 'a) -> Result<(Format, bool, Box<dyn Read + 'a>), Error> {
+    let (head, input) = peek(file)?;
+    if !head.starts_with(&[0x1f, 0x8b]) {
+        return Ok((recognise(&head).map_err(Error::Foreign)?, false, input));
+    }
+    let (head, input) = peek(MultiGzDecoder::new(input))
+        .map_err(|error| Error::Foreign(format!("gzip that cannot be unpacked ({error})")))?;
+    let format = recognise(&head)
+        .map_err(|found| Error::Foreign(format!("gzip whose content is {found}")))?;
+    Ok((format, true, input))
+}
+
+/// The first bytes, and a reader that gives them again, then any error that came after them.
+fn peek<'a>(mut input: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+    struct Failed(io::Error);
+    impl Read for Failed {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            Err(io::Error::new(self.0.kind(), self.0.to_string()))
+        }
+    }
+    let mut head = Vec::new();
+    let rest: Box<dyn Read> = match input.by_ref().take(HEAD_BYTES).read_to_end(&mut head) {
+        Ok(_) => Box::new(input),
+        Err(error) if head.is_empty() => return Err(error),
+        Err(error) => Box::new(Failed(error)),
+    };
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(rest))))
+}
+
+fn recognise(head: &[u8]) -> Result<Format, String> {
+    let found = match head {
+        [] => "empty",
+        [0xa1, 0xb2, 0xc3, 0xd4, ..] | [0xd4, 0xc3, 0xb2, 0xa1, ..] => return Ok(Format::Pcap),
+        [0xa1, 0xb2, 0x3c, 0x4d, ..] | [0x4d, 0x3c, 0xb2, 0xa1, ..] => return Ok(Format::Pcap),
+        [0x0a, 0x0d, 0x0d, 0x0a, ..] => return Ok(Format::PcapNg),
+        _ if head.starts_with(&bgp::MARKER) => "raw BGP messages (`xxd -p` turns them into hex)",
+        [0x1f, 0x8b, ..] => "compressed with gzip",
+        [b'B', b'Z', b'h', b'1'..=b'9', b'1', ..] => "compressed with bzip2",
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => "compressed with xz",
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => "compressed with zstd",
+        [b'P', b'K', 3, 4, ..] => "a zip archive",
+        [0x89, b'P', b'N', b'G', ..] => "a PNG image",
+        [0x7f, b'E', b'L', b'F', ..] => "a program (ELF)",
+        [b'%', b'P', b'D', b'F', ..] => "a PDF document",
+        _ if head.get(257..262) == Some(b"ustar") => "a tar archive",
+        _ if mrt::Header::decode(head)
+            .is_some_and(|header| header.length <= super::mrt::MAX_RECORD_BYTES) =>
+        {
+            return Ok(Format::Mrt);
+        }
+        // UTF-16, as PowerShell writes it.
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => return Ok(Format::Hex),
+        _ if !head.contains(&0) => return Ok(Format::Hex),
+        _ => {
+            return Err(format!(
+                "binary data that begins with {}",
+                Hex(head.get(..8).unwrap_or(head))
+            ));
+        }
+    };
+    Err(found.to_owned())
+}

@@ -1,0 +1,167 @@
+//! The settings file: read strictly, with every error naming its key and line.
+
+mod bgp;
+mod damping;
+mod locate;
+#[cfg(test)]
+mod tests;
+pub mod values;
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    net::{Ipv4Addr, SocketAddr},
+    path::Path,
+};
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use serde::Deserialize;
+
+use self::{
+    locate::Problem,
+    values::{Address, Span},
+};
+use crate::{collect, ted};
+
+/// A thousand peers take a tenth of it.
+const MAX_FILE_BYTES: u64 = 1 << 20;
+
+/// Wrong settings, for which a command exits with status 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(pub String);
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub grpc: Listener,
+    pub http: Listener,
+    /// How many links get Prometheus series; `None` if they are switched off.
+    pub max_link_metrics: Option<usize>,
+    pub bgp: collect::bgp::Settings,
+    pub capture: collect::capture::Settings,
+    pub ted: ted::Settings,
+    /// What is allowed, but unlikely to be meant.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Listener {
+    pub address: SocketAddr,
+    allow_insecure: bool,
+}
+
+impl Listener {
+    /// Anyone who reaches a listener can read the whole network from it.
+    pub fn moved_to(self, address: SocketAddr, section: &str) -> Result<Self, String> {
+        if address.ip().to_canonical().is_loopback() || self.allow_insecure {
+            return Ok(Self { address, ..self });
+        }
+        Err(format!(
+            "is {address}, which is not loopback, and the listener has no encryption or authentication; \
+             set allow_insecure = true under [{section}] to serve there all the same"
+        ))
+    }
+}
+
+impl Config {
+    /// Without a file, every setting has its default.
+    pub fn load(path: Option<&Path>) -> Result<Self, Error> {
+        let Some(path) = path else { return Self::parse("", Path::new("")) };
+        let text = read_text(path).map_err(|error| {
+            Error(format!("cannot read the settings in {}: {error}", path.display()))
+        })?;
+        Self::parse(&text, path)
+    }
+
+    fn parse(text: &str, path: &Path) -> Result<Self, Error> {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let config =
+            locate::deserialize::<Sections>(text).and_then(|sections| sections.check(folder));
+        config.map_err(|problem| Error(problem.describe(text, path)))
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+struct Sections {
+    sync_wait: Option<Span>,
+    grpc: Grpc,
+    http: Http,
+    bgp: bgp::Section,
+    damping: damping::Section,
+    router: Vec<Router>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+struct Grpc {
+    listen: Option<Address>,
+    allow_insecure: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+struct Http {
+    listen: Option<Address>,
+    allow_insecure: bool,
+    link_metrics: Option<bool>,
+    max_link_metrics: Option<usize>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+struct Router {
+    nodes: Vec<String>,
+}
+
+impl Sections {
+    fn check(self, folder: &Path) -> Result<Config, Problem> {
+        let listener = |section: &str, listen: Option<Address>, port: u16, allow_insecure: bool| {
+            let default = Listener { address: (Ipv4Addr::LOCALHOST, port).into(), allow_insecure };
+            let moved =
+                listen.map_or(Ok(default), |Address(address)| default.moved_to(address, section));
+            moved.map_err(|what| Problem::new(format!("{section}.listen"), what))
+        };
+        let grpc = listener("grpc", self.grpc.listen, 50061, self.grpc.allow_insecure)?;
+        let http = listener("http", self.http.listen, 9761, self.http.allow_insecure)?;
+        if grpc.address == http.address && grpc.address.port() != 0 {
+            return Err(Problem::new(
+                "http.listen",
+                "is the same as grpc.listen; each needs its own port",
+            ));
+        }
+        if let Some(index) = self.router.iter().position(|router| router.nodes.len() < 2) {
+            let what = "has fewer than two names; list the nodes that are one router";
+            return Err(Problem::new(format!("router[{index}].nodes"), what));
+        }
+        let mut warnings = Vec::new();
+        let (bgp, capture) = self.bgp.check(folder, &mut warnings)?;
+        let ted = ted::Settings {
+            damping: self.damping.check(&mut warnings)?,
+            sync_wait: self.sync_wait.map_or(ted::Settings::default().sync_wait, |span| span.0),
+            routers: self.router.into_iter().map(|router| router.nodes).collect(),
+        };
+        let max_links = self.http.max_link_metrics.unwrap_or(50_000);
+        let max_link_metrics = self.http.link_metrics.unwrap_or(true).then_some(max_links);
+        Ok(Config { grpc, http, max_link_metrics, bgp, capture, ted, warnings })
+    }
+}
+
+/// UTF-8, or UTF-16 with its byte order mark.
+fn read_text(path: &Path) -> io::Result<String> {
+    let decoded = DecodeReaderBytesBuilder::new()
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(File::open(path)?);
+    let mut bytes = Vec::new();
+    if decoded.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_BYTES {
+        return Err(io::Error::other(format!("the file is larger than {MAX_FILE_BYTES} bytes")));
+    }
+    String::from_utf8(bytes).map_err(|error| {
+        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+        io::Error::other(format!(
+            "line {} is not UTF-8",
+            valid.split(|&byte| byte == b'\n').count()
+        ))
+    })
+}

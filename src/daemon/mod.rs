@@ -1,0 +1,149 @@
+//! Wires the collectors, the TED and the listeners together.
+//!
+//! BGP and the TED each have a thread of their own, so that readers delay neither, and a busy TED
+//! delays no keepalive.
+
+mod engine;
+pub mod recording;
+
+use std::{
+    net::{SocketAddr, TcpListener},
+    path::PathBuf,
+    sync::Arc,
+    time::Duration,
+};
+
+use anyhow::{Context, anyhow};
+use tokio::{
+    signal::unix::{SignalKind, signal},
+    sync::{mpsc, oneshot},
+    task::JoinSet,
+};
+use tokio_util::sync::CancellationToken;
+
+use crate::{
+    collect::{bgp::Speaker, clock},
+    config::Config,
+    serve::{Service, grpc, http},
+    ted::{self, Published, Sources, Ted, damping::Damping},
+};
+
+/// Reports of up to 64 KiB of input each: enough to keep the TED's thread busy.
+const INTAKE_REPORTS: usize = 16;
+/// How long peers and readers get to take their leave.
+pub const GRACE: Duration = Duration::from_secs(2);
+
+/// A daemon with its ports bound and its files read, before it runs.
+pub struct Daemon {
+    grpc: TcpListener,
+    http: TcpListener,
+    max_link_metrics: Option<usize>,
+    speaker: Speaker,
+    sources: Arc<Sources>,
+    ted: Ted,
+}
+
+#[derive(Clone, Debug)]
+pub struct Addresses {
+    pub grpc: SocketAddr,
+    pub http: SocketAddr,
+    pub bgp: Vec<SocketAddr>,
+}
+
+impl Daemon {
+    pub fn new(config: Config, captures: &[PathBuf]) -> anyhow::Result<Self> {
+        let bind = |address: SocketAddr, name: &str| {
+            let listener = TcpListener::bind(address)
+                .and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
+            listener.with_context(|| {
+                format!(
+                    "cannot listen for {name} on {address} (--{}-listen takes another address)",
+                    name.to_lowercase()
+                )
+            })
+        };
+        let (grpc, http) = (bind(config.grpc.address, "gRPC")?, bind(config.http.address, "HTTP")?);
+        let sources = Arc::new(Sources::default());
+        let peers = 0..config.bgp.peers.len() as u32;
+        let awaited = peers.chain((!captures.is_empty()).then_some(ted::RECORDINGS)).collect();
+        let speaker = Speaker::bind(config.bgp, Arc::clone(&sources))?;
+
+        // Under 2^53, so that it survives readers who keep numbers as doubles.
+        let epoch = fastrand::u64(1..1 << 53);
+        // Nobody hears what happened within a file, so both views begin at its end.
+        let damping = config.ted.damping;
+        let mut ted = Ted::new(
+            epoch,
+            ted::Settings { damping: Damping::off(), ..config.ted },
+            awaited,
+            clock::now(),
+        );
+        let (recorded, _) = recording::play(captures, config.capture, &mut ted, None)?;
+        recorded.into_iter().for_each(|source| sources.add(source));
+        ted.keep_recordings(damping, clock::now());
+        ted.commit(clock::now());
+        Ok(Self { grpc, http, max_link_metrics: config.max_link_metrics, speaker, sources, ted })
+    }
+
+    pub fn addresses(&self) -> std::io::Result<Addresses> {
+        Ok(Addresses {
+            grpc: self.grpc.local_addr()?,
+            http: self.http.local_addr()?,
+            bgp: self.speaker.addresses(),
+        })
+    }
+
+    /// Runs until a signal. If any part fails, all stop, so that nothing runs half alive.
+    pub async fn run(self) -> anyhow::Result<()> {
+        let (mut terminate, mut interrupt) =
+            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let Addresses { grpc, http, bgp } = self.addresses()?;
+        let stop = CancellationToken::new();
+        let published = Arc::new(Published::new(self.ted.snapshot()));
+        let service = Service::new(Arc::clone(&published), self.sources, stop.clone());
+        let (intake, reports) = mpsc::channel(INTAKE_REPORTS);
+        let [grpc_listener, http_listener] =
+            [self.grpc, self.http].map(tokio::net::TcpListener::from_std);
+
+        let mut parts = JoinSet::new();
+        parts.spawn(on_own_thread("ted", engine::run(self.ted, reports, published)));
+        let speaker = self.speaker.run(intake, stop.clone());
+        parts.spawn(on_own_thread("bgp", async { Ok(speaker.await?) }));
+        parts.spawn(grpc::run(grpc_listener?, Arc::clone(&service)));
+        let http_server = http::run(http_listener?, service, self.max_link_metrics);
+        parts.spawn(async { Ok(http_server.await?) });
+        let bgp: String = bgp.iter().map(|address| format!(", BGP on {address}")).collect();
+        tracing::info!(
+            "tedd {} is listening: gRPC on {grpc}, HTTP on {http}{bgp}",
+            env!("CARGO_PKG_VERSION")
+        );
+
+        let result = tokio::select! {
+            _ = terminate.recv() => Ok(()),
+            _ = interrupt.recv() => Ok(()),
+            Some(ended) = parts.join_next() => Err(match ended {
+                Ok(Err(error)) => error,
+                Ok(Ok(())) => anyhow!("a part of the daemon has stopped"),
+                Err(panic) => panic.into(),
+            }),
+        };
+        tracing::info!("stopping");
+        stop.cancel();
+        // Whoever has not left by then is cut off.
+        let _ =
+            tokio::time::timeout(GRACE, async { while parts.join_next().await.is_some() {} }).await;
+        result
+    }
+}
+
+async fn on_own_thread(
+    name: &'static str,
+    work: impl Future<Output = anyhow::Result<()>> + Send + 'static,
+) -> anyhow::Result<()> {
+    let (done, result) = oneshot::channel();
+    std::thread::Builder::new().name(name.to_owned()).spawn(move || {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+        drop(done.send(runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(work))));
+    })?;
+    result.await.with_context(|| format!("the {name} thread has died"))?
+}

@@ -1,0 +1,211 @@
+//! Plays files into a TED on their own clock, and says on standard error what was read.
+
+use std::{
+    cell::OnceCell,
+    fs::File,
+    io::{self, Read, Write},
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use anyhow::Context;
+use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::{
+    collect::capture::{self, Capture, Summary},
+    model::{
+        FaultKind, Now,
+        text::{Printable, counted},
+    },
+    ted::{Report, Snapshot, Source, State, Ted},
+};
+
+/// Without a listener, commits only free what was withdrawn.
+const REPORTS_PER_COMMIT: u32 = 4096;
+
+/// Gets the snapshot after each message and each timer. Its first error ends the reading.
+pub type Listener<'a> = &'a mut dyn FnMut(&Snapshot) -> io::Result<()>;
+
+/// Gives the speakers that were recorded, and the time at which the last file ends.
+pub fn play(
+    paths: &[PathBuf],
+    settings: capture::Settings,
+    ted: &mut Ted,
+    listener: Option<Listener<'_>>,
+) -> anyhow::Result<(Vec<Arc<Source>>, Now)> {
+    let failure = OnceCell::new();
+    let mut player = Player { ted, listener, failure: &failure, now: Now::START, uncommitted: 0 };
+    let mut sink = |report, now| player.handle(report, now);
+    let mut capture = Capture::new(settings, &mut sink);
+    for (index, path) in paths.iter().enumerate() {
+        let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy();
+        let summary = Progress::open(path, &failure)
+            .map_err(capture::Error::from)
+            .and_then(|file| capture.read(&name, file, index + 1 == paths.len()));
+        if failure.get().is_some() {
+            break;
+        }
+        tell(path, &summary.with_context(|| format!("cannot read {}", path.display()))?);
+    }
+    let (sources, end) = capture.finish();
+    player.run_until(end);
+    player.commit();
+    if let Some(error) = failure.into_inner() {
+        return Err(error.into());
+    }
+    sources.iter().for_each(|source| conclude(source));
+    Ok((sources, end))
+}
+
+struct Player<'a, 'b> {
+    ted: &'a mut Ted,
+    listener: Option<Listener<'b>>,
+    failure: &'a OnceCell<io::Error>,
+    now: Now,
+    uncommitted: u32,
+}
+
+impl Player<'_, '_> {
+    fn handle(&mut self, report: Report, now: Now) {
+        self.run_until(now);
+        self.ted.handle(report, self.now);
+        self.step();
+    }
+
+    fn run_until(&mut self, now: Now) {
+        while let Some(due) = self.ted.poll_timeout().filter(|due| *due <= now.tick) {
+            self.now = self.now.advanced_to(due);
+            self.ted.handle_timeouts(self.now);
+            self.step();
+        }
+        if now.tick >= self.now.tick {
+            self.now = now;
+        }
+    }
+
+    fn step(&mut self) {
+        self.uncommitted += 1;
+        if self.listener.is_some() || self.uncommitted == REPORTS_PER_COMMIT {
+            self.commit();
+        }
+    }
+
+    fn commit(&mut self) {
+        self.uncommitted = 0;
+        if let Some((snapshot, listener)) = self.ted.commit(self.now).zip(self.listener.as_mut()) {
+            listener(&snapshot).unwrap_or_else(|error| drop(self.failure.set(error)));
+        }
+    }
+}
+
+fn tell(path: &Path, summary: &Summary) {
+    let Summary { format, units, messages, link_state_updates, .. } = summary;
+    let messages = counted(*messages, "BGP message", "BGP messages");
+    let skipped = if summary.skipped.is_empty() {
+        String::new()
+    } else {
+        format!("; skipped {}", summary.skipped.join(", "))
+    };
+    let path = path.to_string_lossy();
+    let path = Printable(&path);
+    tracing::info!(
+        "{path}: read {units} ({format}): {messages}, {link_state_updates} with BGP-LS{skipped}"
+    );
+    summary.warnings.iter().for_each(|warning| tracing::warn!("{path}: {warning}"));
+}
+
+fn conclude(source: &Source) {
+    let name = Printable(source.name());
+    let mut health = source.health();
+    if health.state == State::Down {
+        let fate = if source.all_objects() > 0 {
+            "what it held is stale"
+        } else {
+            "nothing that it held is left"
+        };
+        let hint = format!("the session ended within the recording, so {fate}");
+        tracing::warn!("{name}: {hint}");
+        health.hints.push(hint);
+    }
+    let since = health.since;
+    health.enter(State::Up, "Loaded", since);
+    let faults = FaultKind::ALL.into_iter().zip(health.faults).filter(|(_, count)| *count > 0);
+    let faults: Vec<String> =
+        faults.map(|(kind, count)| format!("{} {count}", kind.name())).collect();
+    if !faults.is_empty() {
+        tracing::warn!("{name}: faults in all: {}", faults.join(", "));
+    }
+}
+
+/// Shows how far a long file has been read: as a bar on a terminal, or else as a line now and then.
+struct Progress<'a> {
+    file: Box<dyn Read>,
+    /// Once this is set, the file seems to end.
+    failure: &'a OnceCell<io::Error>,
+    size: Option<u64>,
+    read: u64,
+    shown: Instant,
+    bar: Option<ProgressBar>,
+}
+
+impl<'a> Progress<'a> {
+    const DELAY: Duration = Duration::from_secs(1);
+    const LINE_INTERVAL: Duration = Duration::from_secs(2);
+
+    fn open(path: &Path, failure: &'a OnceCell<io::Error>) -> io::Result<Self> {
+        let (file, size): (Box<dyn Read>, _) = if path == Path::new("-") {
+            (Box::new(io::stdin()), None)
+        } else {
+            let file = File::open(path)?;
+            let size = file.metadata().ok().map(|metadata| metadata.len()).filter(|&size| size > 0);
+            (Box::new(file), size)
+        };
+        Ok(Self { file, failure, size, read: 0, shown: Instant::now(), bar: None })
+    }
+
+    fn show(&mut self) {
+        let bar = self.bar.get_or_insert_with(|| {
+            let style =
+                ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left");
+            let bar = self
+                .size
+                .map_or_else(ProgressBar::new_spinner, ProgressBar::new)
+                .with_finish(ProgressFinish::AndClear);
+            match style.ok().filter(|_| self.size.is_some()) {
+                Some(style) => bar.with_style(style),
+                None => bar,
+            }
+        });
+        if !bar.is_hidden() {
+            bar.set_position(self.read);
+        } else if self.shown.elapsed() >= Self::LINE_INTERVAL {
+            self.shown = Instant::now();
+            let share =
+                self.size.map(|size| format!(" ({} %)", self.read.saturating_mul(100) / size));
+            // Progress that cannot be shown is no reason to stop.
+            let _ = writeln!(
+                io::stderr(),
+                "progress: read {}{}",
+                HumanBytes(self.read),
+                share.unwrap_or_default()
+            );
+        }
+    }
+}
+
+impl Read for Progress<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.failure.get().is_some() {
+            return Ok(0);
+        }
+        // The pcap reader would take megabytes at once, and the bar would jump.
+        let room = buffer.len().min(256 << 10);
+        let length = self.file.read(&mut buffer[..room])?;
+        self.read += length as u64;
+        if self.bar.is_some() || self.shown.elapsed() >= Self::DELAY {
+            self.show();
+        }
+        Ok(length)
+    }
+}

@@ -1,0 +1,96 @@
+//! `tedd demo`: a made-up backbone that feeds the daemon through a real BGP session on loopback.
+
+mod backbone;
+mod cities;
+
+use std::{
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+    time::Duration,
+};
+
+use anyhow::{Context, bail};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+};
+
+use self::backbone::{ASN, Backbone};
+use crate::{
+    collect::bgp::{self, PeerSettings},
+    config::Config,
+    daemon::{Addresses, Daemon},
+    wire::bgp::{Open, end_of_rib, keepalive},
+};
+
+const STEP: Duration = Duration::from_secs(2);
+/// Short enough to see good news arrive while watching.
+const HOLD: Duration = Duration::from_secs(20);
+
+/// Adds the built-in speaker to `config` as a peer.
+pub fn prepare(mut config: Config) -> (Config, Backbone) {
+    let loopback = IpAddr::from(Ipv4Addr::LOCALHOST);
+    let peer = PeerSettings {
+        passive: true,
+        ..PeerSettings::new(loopback.into(), ASN, [192, 0, 2, 100].into())
+    };
+    config.bgp = bgp::Settings { listen: vec![(loopback, 0).into()], peers: vec![peer] };
+    config.ted.damping.0.iter_mut().for_each(|policy| policy.hold = HOLD);
+    (config, Backbone::new(fastrand::u64(..)))
+}
+
+pub fn introduction(backbone: &Backbone, Addresses { grpc, http, .. }: &Addresses) -> String {
+    let program = std::env::args_os()
+        .next()
+        .map_or("tedd".into(), |name| name.to_string_lossy().into_owned());
+    let tedd = match format!("http://{grpc}") {
+        server if server == crate::api::DEFAULT_SERVER => program,
+        server => format!("{program} --server {server}"),
+    };
+    let (cities, links) = backbone.size();
+    format!(
+        "A made-up backbone of {cities} cities and {links} links is feeding tedd over BGP-LS.\n\
+         Its traffic moves, and now and then something breaks. Good news is held for {}s.\n\n\
+         In another terminal, try:\n\n  \
+         {tedd} links --sort lbu\n  \
+         {tedd} links --anomalous\n  \
+         {tedd} link London Paris\n  \
+         {tedd} node Frankfurt\n  \
+         {tedd} watch --kind link\n  \
+         {tedd} status\n  \
+         curl -s http://{http}/metrics | grep lbu_ratio\n\n\
+         Ctrl-C stops the demo.\n",
+        HOLD.as_secs()
+    )
+}
+
+pub async fn run(daemon: Daemon, backbone: Backbone, addresses: Addresses) -> anyhow::Result<()> {
+    let address = *addresses.bgp.first().context("the demo has no BGP listener")?;
+    let speaker = async {
+        let Err(error) = speak(address, backbone).await;
+        // The session also ends when the daemon is told to stop, which is no error.
+        tokio::time::sleep(crate::daemon::GRACE * 2).await;
+        Err(error.context("the demo's speaker has stopped"))
+    };
+    tokio::select! {
+        result = daemon.run() => result,
+        result = speaker => result,
+    }
+}
+
+async fn speak(
+    address: SocketAddr,
+    mut backbone: Backbone,
+) -> anyhow::Result<std::convert::Infallible> {
+    let mut stream = TcpStream::connect(address).await?;
+    let open = Open::new(ASN, [192, 0, 2, 1].into(), 90).encode();
+    stream.write_all(&[open, keepalive(), backbone.everything(), end_of_rib()].concat()).await?;
+    let mut steps = tokio::time::interval_at(tokio::time::Instant::now() + STEP, STEP);
+    steps.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    let mut heard = [0; 256];
+    loop {
+        tokio::select! {
+            _ = steps.tick() => stream.write_all(&backbone.step()).await?,
+            length = stream.read(&mut heard) => if length? == 0 { bail!("the daemon closed the session") },
+        }
+    }
+}

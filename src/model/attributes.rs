@@ -1,0 +1,185 @@
+//! A link's traffic engineering values, and the means to handle them one by one.
+
+use std::sync::Arc;
+
+use super::{Bandwidth, Delay, Loss};
+
+/// A measured value and its anomalous bit (RFC 7471 section 4.1.3).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Flagged<T> {
+    pub value: T,
+    pub anomalous: bool,
+}
+
+/// Link values that are damped together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Group {
+    Delay,
+    DelayVariation,
+    Loss,
+    Bandwidth,
+}
+
+impl Group {
+    pub const ALL: [Self; 4] = [Self::Delay, Self::DelayVariation, Self::Loss, Self::Bandwidth];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Delay => "delay",
+            Self::DelayVariation => "delay_variation",
+            Self::Loss => "loss",
+            Self::Bandwidth => "bandwidth",
+        }
+    }
+
+    pub fn fields(self) -> &'static [Field] {
+        match self {
+            Self::Delay => &[Field::Delay, Field::DelayRange],
+            Self::DelayVariation => &[Field::DelayVariation],
+            Self::Loss => &[Field::Loss],
+            Self::Bandwidth => {
+                &[Field::Utilized, Field::Residual, Field::Available, Field::Unreserved]
+            }
+        }
+    }
+}
+
+/// Declares each attribute once: its [`Field`], its member of [`LinkAttributes`], and its name.
+macro_rules! link_attributes {
+    ($($field:ident, $member:ident: $type:ty, $words:literal;)*) => {
+        /// One attribute: the unit in which links are merged.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Field { $($field),* }
+
+        impl Field {
+            pub const ALL: &[Self] = &[$(Self::$field),*];
+
+            pub fn words(self) -> &'static str {
+                match self { $(Self::$field => $words),* }
+            }
+        }
+
+        #[derive(Clone, Debug, Default, PartialEq, Eq)]
+        pub struct LinkAttributes {
+            $(pub $member: Option<$type>,)*
+            /// Absent although advertised: no valid bandwidth, or a delay variation of 0.
+            pub unusable: Fields,
+            /// Taken from an application-specific set.
+            pub borrowed: Fields,
+            /// Taken from a stale copy, on a link that is not stale.
+            pub outdated: Fields,
+        }
+
+        impl LinkAttributes {
+            pub fn has(&self, field: Field) -> bool {
+                match field { $(Field::$field => self.$member.is_some()),* }
+            }
+
+            fn same_value(&self, other: &Self, field: Field) -> bool {
+                match field { $(Field::$field => self.$member == other.$member),* }
+            }
+
+            fn take_value(&mut self, other: &Self, field: Field) {
+                match field { $(Field::$field => self.$member.clone_from(&other.$member)),* }
+            }
+        }
+    };
+}
+
+link_attributes! {
+    IgpMetric, igp_metric: u32, "IGP metric";
+    TeMetric, te_metric: u32, "TE metric";
+    AdminGroup, admin_group: u32, "admin group";
+    ExtendedAdminGroups, extended_admin_groups: Arc<Vec<u32>>, "extended admin group";
+    Srlgs, srlgs: Arc<Vec<u32>>, "SRLG list";
+    MaxBandwidth, max_bandwidth: Bandwidth, "maximum bandwidth";
+    MaxReservable, max_reservable: Bandwidth, "maximum reservable bandwidth";
+    Unreserved, unreserved: [Bandwidth; 8], "unreserved bandwidth";
+    Delay, delay: Flagged<Delay>, "delay";
+    DelayRange, delay_range: Flagged<[Delay; 2]>, "minimum and maximum delay";
+    DelayVariation, delay_variation: Delay, "delay variation";
+    Loss, loss: Flagged<Loss>, "loss";
+    Residual, residual: Bandwidth, "residual bandwidth";
+    Available, available: Bandwidth, "available bandwidth";
+    Utilized, utilized: Bandwidth, "utilized bandwidth";
+}
+
+impl Field {
+    /// The seven performance metrics of RFC 7471.
+    pub const PERFORMANCE: [Self; 7] = [
+        Self::Delay,
+        Self::DelayRange,
+        Self::DelayVariation,
+        Self::Loss,
+        Self::Residual,
+        Self::Available,
+        Self::Utilized,
+    ];
+}
+
+impl LinkAttributes {
+    /// Whether the field and what is noted about it agree.
+    pub fn same(&self, other: &Self, field: Field) -> bool {
+        let marks = |a: &Self| [a.unusable, a.borrowed, a.outdated].map(|set| set.has(field));
+        self.same_value(other, field) && marks(self) == marks(other)
+    }
+
+    /// Takes the field, and what is noted about it, from `other`.
+    pub fn take(&mut self, other: &Self, field: Field) {
+        self.take_value(other, field);
+        self.unusable.set(field, other.unusable.has(field));
+        self.borrowed.set(field, other.borrowed.has(field));
+        self.outdated.set(field, other.outdated.has(field));
+    }
+
+    /// Whether the field was advertised, usable or not.
+    pub fn mentions(&self, field: Field) -> bool {
+        self.has(field) || self.unusable.has(field)
+    }
+
+    pub fn present(&self) -> Fields {
+        Field::ALL.iter().copied().filter(|&field| self.has(field)).collect()
+    }
+
+    /// The anomalous bits of the average delay, the delay range and the loss.
+    pub fn anomalous_bits(&self) -> [Option<bool>; 3] {
+        [
+            self.delay.map(|delay| delay.anomalous),
+            self.delay_range.map(|range| range.anomalous),
+            self.loss.map(|loss| loss.anomalous),
+        ]
+    }
+}
+
+/// A set of fields.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Fields(u16);
+
+impl Fields {
+    pub fn has(self, field: Field) -> bool {
+        self.0 & 1 << field as u16 != 0
+    }
+
+    pub fn set(&mut self, field: Field, member: bool) {
+        self.0 = self.0 & !(1 << field as u16) | u16::from(member) << field as u16;
+    }
+
+    pub fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Field> {
+        let candidates = if self.0 == 0 { &[] } else { Field::ALL };
+        candidates.iter().copied().filter(move |&field| self.has(field))
+    }
+}
+
+impl FromIterator<Field> for Fields {
+    fn from_iter<I: IntoIterator<Item = Field>>(fields: I) -> Self {
+        Self(fields.into_iter().fold(0, |bits, field| bits | 1 << field as u16))
+    }
+}

@@ -1,0 +1,250 @@
+//! Keys as the id strings of the API, and back. Users store these, so their form is permanent.
+//!
+//! ```text
+//! node    PROTOCOL:AS[:instN][:areaA]:IGP-ID
+//! link    NODE_REMOTE[_ADDRESS|_ifN][_mtN][_xDIGEST]     REMOTE is an IGP-ID, or a whole node
+//! prefix  NODE_PREFIX[_mtN][_typeN]                      id where AS or area differ
+//! SID     NODE_SID[_mtN]
+//! ```
+//!
+//! No character in them is special to a shell.
+
+use std::{fmt, net::Ipv4Addr, str::FromStr};
+
+use super::{
+    IgpId, Key, LinkKey, LocalEnd, NodeKey, PrefixKey, Protocol, SidKey,
+    text::{Hex, from_hex},
+};
+
+/// The text is not an id of the kind asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BadId;
+
+const PROTOCOLS: [(Protocol, &str); 7] = [
+    (Protocol::ISIS_L1, "isis-l1"),
+    (Protocol::ISIS_L2, "isis-l2"),
+    (Protocol::OSPFV2, "ospfv2"),
+    (Protocol::DIRECT, "direct"),
+    (Protocol::STATIC, "static"),
+    (Protocol::OSPFV3, "ospfv3"),
+    (Protocol::BGP, "bgp"),
+];
+
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match PROTOCOLS.iter().find(|(protocol, _)| protocol == self) {
+            Some((_, name)) => f.write_str(name),
+            None => write!(f, "proto{}", self.0),
+        }
+    }
+}
+
+impl FromStr for Protocol {
+    type Err = BadId;
+
+    fn from_str(text: &str) -> Result<Self, BadId> {
+        match PROTOCOLS.iter().find(|(_, name)| *name == text) {
+            Some((protocol, _)) => Ok(*protocol),
+            None => parse(text.strip_prefix("proto").ok_or(BadId)?).map(Self),
+        }
+    }
+}
+
+impl fmt::Display for IgpId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::System([a, b, c, d, e, g]) => {
+                write!(f, "{}.{}.{}", Hex(&[a, b]), Hex(&[c, d]), Hex(&[e, g]))
+            }
+            Self::SystemLan(system, circuit) => write!(f, "{}.{circuit:02x}", Self::System(system)),
+            Self::V4(address) => write!(f, "{address}"),
+            Self::V4Lan(router, interface) => write!(f, "{router}-{interface}"),
+            Self::V6(address) => write!(f, "{address}"),
+            Self::Member(id, asn) => write!(f, "{id}-as{}", u32::from_be_bytes(asn)),
+            Self::Opaque(length, bytes) => {
+                write!(f, "0x{}", Hex(bytes.get(..length.into()).unwrap_or(&bytes)))
+            }
+        }
+    }
+}
+
+impl FromStr for IgpId {
+    type Err = BadId;
+
+    fn from_str(text: &str) -> Result<Self, BadId> {
+        if let Ok(address) = text.parse() {
+            return Ok(Self::V4(address));
+        }
+        if let Ok(address) = text.parse() {
+            return Ok(Self::V6(address));
+        }
+        if let Some((router, rest)) = text.split_once('-') {
+            return Ok(match rest.strip_prefix("as") {
+                Some(asn) => Self::Member(parse(router)?, parse::<u32>(asn)?.to_be_bytes()),
+                None => Self::V4Lan(parse(router)?, parse(rest)?),
+            });
+        }
+        let groups: Vec<usize> = text.split('.').map(str::len).collect();
+        let digits = match (text.strip_prefix("0x"), groups.as_slice()) {
+            (Some(digits), _) => digits.to_owned(),
+            (None, [4, 4, 4] | [4, 4, 4, 2]) => text.replace('.', ""),
+            _ => return Err(BadId),
+        };
+        from_hex(&digits).as_deref().and_then(Self::from_bytes).ok_or(BadId)
+    }
+}
+
+impl fmt::Display for NodeKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:", self.protocol, self.asn)?;
+        if self.instance != 0 {
+            write!(f, "inst{}:", self.instance)?;
+        }
+        if let Some(area) = self.area {
+            write!(f, "area{area}:")?;
+        }
+        self.igp_id.fmt(f)
+    }
+}
+
+impl FromStr for NodeKey {
+    type Err = BadId;
+
+    fn from_str(mut text: &str) -> Result<Self, BadId> {
+        Ok(Self {
+            protocol: take_part(&mut text, "")?.ok_or(BadId)?,
+            asn: take_part(&mut text, "")?.ok_or(BadId)?,
+            instance: take_part(&mut text, "inst")?.unwrap_or(0),
+            area: take_part::<Ipv4Addr>(&mut text, "area")?,
+            igp_id: text.parse()?,
+        })
+    }
+}
+
+impl fmt::Display for LinkKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let igp_id = self.remote.igp_id;
+        if self.remote == (NodeKey { igp_id, ..self.local }) {
+            write!(f, "{}_{igp_id}", self.local)?;
+        } else {
+            write!(f, "{}_{}", self.local, self.remote)?;
+        }
+        match self.end {
+            LocalEnd::Unnamed => {}
+            LocalEnd::Address(address) => write!(f, "_{address}")?,
+            LocalEnd::LinkId(id) => write!(f, "_if{id}")?,
+        }
+        write_topology(f, self.topology)?;
+        if self.twin != 0 {
+            write!(f, "_x{:08x}", self.twin)?;
+        }
+        Ok(())
+    }
+}
+
+impl FromStr for LinkKey {
+    type Err = BadId;
+
+    fn from_str(text: &str) -> Result<Self, BadId> {
+        let mut parts = text.split('_');
+        let local: NodeKey = parts.next().ok_or(BadId)?.parse()?;
+        let remote = parts.next().ok_or(BadId)?;
+        let remote = match remote.parse() {
+            Ok(igp_id) => NodeKey { igp_id, ..local },
+            Err(BadId) => remote.parse()?,
+        };
+        let mut key = Self { local, remote, topology: 0, end: LocalEnd::Unnamed, twin: 0 };
+        for part in parts {
+            if let Some(id) = part.strip_prefix("if") {
+                key.end = LocalEnd::LinkId(parse(id)?);
+            } else if let Some(topology) = part.strip_prefix("mt") {
+                key.topology = parse(topology)?;
+            } else if let Some(digest) = part.strip_prefix('x') {
+                key.twin = u32::from_str_radix(digest, 16).map_err(|_| BadId)?;
+            } else {
+                key.end = LocalEnd::Address(parse(part)?);
+            }
+        }
+        Ok(key)
+    }
+}
+
+impl fmt::Display for PrefixKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}_{}", self.node, self.prefix)?;
+        write_topology(f, self.topology)?;
+        self.ospf_route_type.map_or(Ok(()), |kind| write!(f, "_type{kind}"))
+    }
+}
+
+impl fmt::Display for SidKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}_{}", self.node, self.sid)?;
+        write_topology(f, self.topology)
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Node(key) => key.fmt(f),
+            Self::Link(key) => key.fmt(f),
+            Self::Prefix(key) => key.fmt(f),
+            Self::Sid(key) => key.fmt(f),
+        }
+    }
+}
+
+fn write_topology(f: &mut fmt::Formatter<'_>, topology: u16) -> fmt::Result {
+    if topology == 0 { Ok(()) } else { write!(f, "_mt{topology}") }
+}
+
+fn parse<T: FromStr>(text: &str) -> Result<T, BadId> {
+    text.parse().map_err(|_| BadId)
+}
+
+/// Takes `{label}{value}:` off the front of `text`, if it is there.
+fn take_part<T: FromStr>(text: &mut &str, label: &str) -> Result<Option<T>, BadId> {
+    let Some((value, rest)) = text.strip_prefix(label).and_then(|rest| rest.split_once(':')) else {
+        return Ok(None);
+    };
+    *text = rest;
+    parse(value).map(Some)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_keep_their_form() {
+        for id in [
+            "isis-l2:65000:0000.0000.0003_0000.0000.0002_10.0.23.3",
+            "isis-l1:1:inst700:0000.0000.0003_0000.0000.0002.0a_if7_mt2",
+            "ospfv2:65001:area0.0.0.0:10.1.1.1_10.1.4.1-10.1.1.2_10.1.1.1_x00c0ffee",
+            "bgp:65000:10.0.0.1-as64512_bgp:64999:192.0.2.9_2001:db8::1",
+            "proto9:0:2001:db8::1_0x0102",
+        ] {
+            assert_eq!(id.parse::<LinkKey>().unwrap().to_string(), id);
+        }
+    }
+
+    #[test]
+    fn every_igp_id_has_its_own_text() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for _ in 0..5000 {
+            let bytes: Vec<u8> =
+                (0..rng.usize(1..=16)).map(|_| [0, 1, 0x10, 0xff][rng.usize(..4)]).collect();
+            let id = IgpId::from_bytes(&bytes).unwrap();
+            assert_eq!(id.to_string().parse(), Ok(id));
+        }
+    }
+
+    #[test]
+    fn other_text_is_no_id() {
+        for text in ["", "r1", "10.0.0.1", "isis-l2:65000:", "isis-l2:x:0000.0000.0001", "é_é"] {
+            assert_eq!(text.parse::<NodeKey>(), Err(BadId));
+            assert_eq!(text.parse::<LinkKey>(), Err(BadId));
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! What makes two advertisements the same object (RFC 9552 section 5.2).
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use ipnet::IpNet;
+
+/// A BGP-LS Protocol-ID (RFC 9552 table 2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Protocol(pub u8);
+
+impl Protocol {
+    pub const ISIS_L1: Self = Self(1);
+    pub const ISIS_L2: Self = Self(2);
+    pub const OSPFV2: Self = Self(3);
+    pub const DIRECT: Self = Self(4);
+    pub const STATIC: Self = Self(5);
+    pub const OSPFV3: Self = Self(6);
+    pub const BGP: Self = Self(7);
+
+    pub fn is_isis(self) -> bool {
+        matches!(self, Self::ISIS_L1 | Self::ISIS_L2)
+    }
+}
+
+/// A node's name in its own protocol (RFC 9552 section 5.2.1.4, RFC 9086 section 4.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum IgpId {
+    System([u8; 6]),
+    /// An IS-IS pseudonode: the designated router and its circuit number.
+    SystemLan([u8; 6], u8),
+    V4(Ipv4Addr),
+    /// An OSPF pseudonode: the designated router and its interface's address or number.
+    V4Lan(Ipv4Addr, Ipv4Addr),
+    V6(Ipv6Addr),
+    /// A BGP speaker in a confederation, and its member AS in network byte order.
+    Member(Ipv4Addr, [u8; 4]),
+    /// Any other: its length, and its bytes padded with zeros.
+    Opaque(u8, [u8; 15]),
+}
+
+impl IgpId {
+    /// Reads an id by its length. `None` if it is empty or longer than 16 bytes.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        Some(match *bytes {
+            [] => return None,
+            [a, b, c, d] => Self::V4([a, b, c, d].into()),
+            [a, b, c, d, e, f] | [a, b, c, d, e, f, 0] => Self::System([a, b, c, d, e, f]),
+            [a, b, c, d, e, f, circuit] => Self::SystemLan([a, b, c, d, e, f], circuit),
+            [a, b, c, d, e, f, g, h] => Self::V4Lan([a, b, c, d].into(), [e, f, g, h].into()),
+            _ => match <[u8; 16]>::try_from(bytes) {
+                Ok(address) => Self::V6(address.into()),
+                Err(_) => {
+                    let mut padded = [0; 15];
+                    padded.get_mut(..bytes.len())?.copy_from_slice(bytes);
+                    Self::Opaque(bytes.len() as u8, padded)
+                }
+            },
+        })
+    }
+
+    /// For a pseudonode, the router that speaks for the LAN.
+    pub fn designated_router(self) -> Option<Self> {
+        match self {
+            Self::SystemLan(system, _) => Some(Self::System(system)),
+            Self::V4Lan(router, _) => Some(Self::V4(router)),
+            _ => None,
+        }
+    }
+
+    /// The id as a router id, where it has that form.
+    pub fn address(self) -> Option<IpAddr> {
+        match self {
+            Self::V4(address) | Self::Member(address, _) => Some(address.into()),
+            Self::V6(address) => Some(address.into()),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeKey {
+    pub igp_id: IgpId,
+    pub protocol: Protocol,
+    pub asn: u32,
+    pub instance: u64,
+    pub area: Option<Ipv4Addr>,
+}
+
+impl NodeKey {
+    pub fn is_pseudonode(&self) -> bool {
+        self.igp_id.designated_router().is_some()
+    }
+}
+
+/// What tells a link from its parallels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum LocalEnd {
+    Unnamed,
+    Address(IpAddr),
+    LinkId(u32),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkKey {
+    pub local: NodeKey,
+    pub remote: NodeKey,
+    pub topology: u16,
+    pub end: LocalEnd,
+    /// 0, unless a source advertises several links that agree in all the above. Then all but one
+    /// have a digest of their other descriptors here.
+    pub twin: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PrefixKey {
+    pub node: NodeKey,
+    pub topology: u16,
+    pub ospf_route_type: Option<u8>,
+    pub prefix: IpNet,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SidKey {
+    pub node: NodeKey,
+    pub topology: u16,
+    pub sid: Ipv6Addr,
+}
+
+/// A kind of object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Node,
+    Link,
+    Prefix,
+    Sid,
+}
+
+/// The key of an object of any kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Key {
+    Node(NodeKey),
+    Link(LinkKey),
+    Prefix(PrefixKey),
+    Sid(SidKey),
+}
+
+impl Key {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Node(_) => Kind::Node,
+            Self::Link(_) => Kind::Link,
+            Self::Prefix(_) => Kind::Prefix,
+            Self::Sid(_) => Kind::Sid,
+        }
+    }
+
+    /// A link's two nodes; for other objects, their one node twice.
+    pub fn nodes(&self) -> [&NodeKey; 2] {
+        match self {
+            Self::Link(link) => [&link.local, &link.remote],
+            Self::Node(node)
+            | Self::Prefix(PrefixKey { node, .. })
+            | Self::Sid(SidKey { node, .. }) => [node, node],
+        }
+    }
+
+    /// `None` for a node, which belongs to all topologies.
+    pub fn topology(&self) -> Option<u16> {
+        match self {
+            Self::Node(_) => None,
+            Self::Link(LinkKey { topology, .. })
+            | Self::Prefix(PrefixKey { topology, .. })
+            | Self::Sid(SidKey { topology, .. }) => Some(*topology),
+        }
+    }
+}

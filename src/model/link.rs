@@ -1,0 +1,206 @@
+//! One direction of a link.
+
+use std::{net::IpAddr, sync::Arc};
+
+use smallvec::SmallVec;
+
+use super::{AdjacencySid, Basis, EndXSid, Field, Gap, LinkAttributes, Msd, RawTlv, fill_each};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Link {
+    pub ends: Ends,
+    pub attributes: LinkAttributes,
+    pub basis: Basis,
+    /// Apart, as many links have none of it and links that share an UPDATE share it.
+    pub details: Option<Arc<LinkDetails>>,
+}
+
+impl Link {
+    pub fn sets(&self) -> &[AttributeSet] {
+        self.details.as_ref().map_or(&[], |details| &details.sets)
+    }
+
+    pub fn details_mut(&mut self) -> &mut LinkDetails {
+        Arc::make_mut(self.details.get_or_insert_default())
+    }
+
+    pub fn has_performance_metrics(&self) -> bool {
+        Field::PERFORMANCE.iter().any(|&field| self.attributes.has(field))
+    }
+
+    /// Fills gaps in the classic values from the application-specific sets, as some routers send
+    /// delay only there.
+    pub fn borrow_from_applications(&mut self) {
+        if self.sets().is_empty() {
+            return;
+        }
+        for &field in Field::ALL {
+            if self.attributes.has(field) {
+                continue;
+            }
+            let unusable = self.lenders().any(|(_, set)| set.unusable.has(field));
+            match self.lender(field).map(|(_, set)| set.clone()) {
+                Some(set) => {
+                    self.attributes.take(&set, field);
+                    self.attributes.borrowed.set(field, true);
+                }
+                None if unusable => self.attributes.unusable.set(field, true),
+                None => {}
+            }
+        }
+    }
+
+    /// The set that a gap at `field` is filled from.
+    pub(super) fn lender(&self, field: Field) -> Option<(Application, &LinkAttributes)> {
+        self.lenders().find(|(_, set)| set.has(field))
+    }
+
+    fn lenders(&self) -> impl Iterator<Item = (Application, &LinkAttributes)> {
+        use Application::{All, FlexAlgo, RsvpTe, SrPolicy};
+        [All, RsvpTe, SrPolicy, FlexAlgo].into_iter().flat_map(|application| {
+            let sets = self.sets().iter().filter(move |set| set.scope.covers(application));
+            sets.map(move |set| (application, &set.attributes))
+        })
+    }
+}
+
+/// The interfaces at a link's two ends.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Ends {
+    pub local_addresses: SmallVec<[IpAddr; 1]>,
+    pub remote_addresses: SmallVec<[IpAddr; 1]>,
+    pub local_id: Option<u32>,
+    pub remote_id: Option<u32>,
+}
+
+impl Ends {
+    /// Whether `back`, a link the other way between the same nodes, can be this one's other half:
+    /// some interface agrees, or none can be compared.
+    pub fn answered_by(&self, back: &Self) -> bool {
+        fn addresses(ours: &[IpAddr], theirs: &[IpAddr]) -> Option<bool> {
+            let comparable =
+                |v4| [ours, theirs].iter().all(|l| l.iter().any(|a| a.is_ipv4() == v4));
+            (comparable(true) || comparable(false)).then(|| ours.iter().any(|a| theirs.contains(a)))
+        }
+        let ids = |ours: Option<u32>, theirs: Option<u32>| Some(ours? == theirs?);
+        let evidence = [
+            addresses(&self.remote_addresses, &back.local_addresses),
+            addresses(&self.local_addresses, &back.remote_addresses),
+            ids(self.remote_id, back.local_id),
+            ids(self.local_id, back.remote_id),
+        ];
+        evidence.contains(&Some(true)) || !evidence.contains(&Some(false))
+    }
+}
+
+impl super::Fill for Ends {
+    fn fill(&mut self, lower: &Self) {
+        if self.local_addresses.is_empty() {
+            self.local_addresses.clone_from(&lower.local_addresses);
+        }
+        if self.remote_addresses.is_empty() {
+            self.remote_addresses.clone_from(&lower.remote_addresses);
+        }
+        self.local_id.fill(&lower.local_id);
+        self.remote_id.fill(&lower.remote_id);
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct LinkDetails {
+    pub name: Option<Box<str>>,
+    pub local_router_ids: Vec<IpAddr>,
+    pub remote_router_ids: Vec<IpAddr>,
+    pub protection: Option<u8>,
+    pub mpls_protocols: Option<u8>,
+    pub msds: Vec<Msd>,
+    pub adjacency_sids: Vec<AdjacencySid>,
+    pub end_x_sids: Vec<EndXSid>,
+    /// No two have the same scope.
+    pub sets: Vec<AttributeSet>,
+    pub unknown: Vec<RawTlv>,
+    pub unknown_descriptors: Vec<RawTlv>,
+    pub gap: Option<Gap>,
+}
+
+fill_each!(LinkDetails {
+    name,
+    local_router_ids,
+    remote_router_ids,
+    protection,
+    mpls_protocols,
+    msds,
+    adjacency_sids,
+    end_x_sids,
+    sets,
+    unknown,
+    unknown_descriptors
+});
+
+/// Values that hold for some applications, or for one member of a bundle.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AttributeSet {
+    pub scope: SetScope,
+    pub attributes: LinkAttributes,
+    pub adjacency_sids: Vec<AdjacencySid>,
+    pub end_x_sids: Vec<EndXSid>,
+    pub unknown: Vec<RawTlv>,
+}
+
+impl AttributeSet {
+    pub fn new(scope: SetScope) -> Self {
+        Self {
+            scope,
+            attributes: LinkAttributes::default(),
+            adjacency_sids: Vec::new(),
+            end_x_sids: Vec::new(),
+            unknown: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetScope {
+    AllApplications,
+    /// Bit masks as on the wire: bit 0 is the most significant.
+    Applications {
+        standard: u64,
+        user_defined: u64,
+    },
+    BundleMember(u32),
+}
+
+impl SetScope {
+    pub fn covers(self, application: Application) -> bool {
+        let bit = match application {
+            Application::All => return self == Self::AllApplications,
+            Application::RsvpTe => 0,
+            Application::SrPolicy => 1,
+            Application::Lfa => 2,
+            Application::FlexAlgo => 3,
+        };
+        matches!(self, Self::Applications { standard, .. } if standard << bit >> 63 == 1)
+    }
+}
+
+/// The standard applications of link attributes (RFC 9479 section 7.4, RFC 9350 section 12).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Application {
+    All,
+    RsvpTe,
+    SrPolicy,
+    Lfa,
+    FlexAlgo,
+}
+
+impl Application {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::All => "all applications",
+            Self::RsvpTe => "RSVP-TE",
+            Self::SrPolicy => "SR Policy",
+            Self::Lfa => "LFA",
+            Self::FlexAlgo => "Flex-Algo",
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! A router in one protocol, level and area, or a pseudonode.
+
+use std::{fmt, net::IpAddr, str::FromStr};
+
+use super::{
+    BadId, FlexAlgoDefinition, Gap, LabelRange, Msd, NodeKey, RawTlv, fill_each,
+    text::{Hex, from_hex},
+};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Node {
+    pub name: Option<Box<str>>,
+    pub te_router_ids: Vec<IpAddr>,
+    pub flags: Option<u8>,
+    pub isis_areas: Vec<IsisArea>,
+    pub topologies: Vec<NodeTopology>,
+    pub msds: Vec<Msd>,
+    pub sr_flags: Option<u8>,
+    pub srgb: Vec<LabelRange>,
+    pub srlb: Vec<LabelRange>,
+    pub sr_algorithms: Vec<u8>,
+    pub srms_preference: Option<u8>,
+    pub srv6_flags: Option<u16>,
+    pub flex_algos: Vec<FlexAlgoDefinition>,
+    pub unknown: Vec<RawTlv>,
+    pub gap: Option<Gap>,
+}
+
+fill_each!(Node {
+    name,
+    te_router_ids,
+    flags,
+    isis_areas,
+    topologies,
+    msds,
+    sr_flags,
+    srgb,
+    srlb,
+    sr_algorithms,
+    srms_preference,
+    srv6_flags,
+    flex_algos,
+    unknown
+});
+
+impl Node {
+    /// The O bit of the node flags (RFC 9552 section 5.3.1.1).
+    pub fn overload(&self) -> bool {
+        self.flags.is_some_and(|flags| flags & 0x80 != 0)
+    }
+
+    /// The TE router ids, and the protocol's own if it is another address.
+    pub fn router_ids(&self, key: &NodeKey) -> impl Iterator<Item = IpAddr> {
+        let own = key.igp_id.address().filter(|own| !self.te_router_ids.contains(own));
+        self.te_router_ids.iter().copied().chain(own)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NodeTopology {
+    pub id: u16,
+    pub overload: bool,
+    pub attached: bool,
+}
+
+/// An IS-IS area address, written as its first byte and then pairs: `49.0001`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct IsisArea(pub Box<[u8]>);
+
+impl fmt::Display for IsisArea {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (first, rest) = self.0.split_at(self.0.len().min(1));
+        Hex(first).fmt(f)?;
+        rest.chunks(2).try_for_each(|pair| write!(f, ".{}", Hex(pair)))
+    }
+}
+
+impl FromStr for IsisArea {
+    type Err = BadId;
+
+    fn from_str(text: &str) -> Result<Self, BadId> {
+        let bytes = from_hex(&text.replace('.', "")).filter(|bytes| !bytes.is_empty());
+        bytes.map(|bytes| Self(bytes.into())).ok_or(BadId)
+    }
+}

@@ -1,0 +1,100 @@
+//! Says in words why a link's value is missing or suspect.
+//!
+//! Notes are worked out from the values that they concern, so they are damped along with them.
+
+use super::{Bandwidth, Basis, Delay, Field, Link, LinkAttributes, Loss, Traffic};
+
+impl Link {
+    pub fn notes(&self) -> Vec<String> {
+        let gap = self.details.as_ref().and_then(|details| details.gap.as_ref());
+        let mut notes: Vec<String> = gap.iter().map(|gap| gap.note()).collect();
+        self.note_origins(&mut notes);
+        note_limits(&self.attributes, &mut notes);
+        self.note_utilization(&mut notes);
+        notes
+    }
+
+    fn note_origins(&self, notes: &mut Vec<String>) {
+        let attributes = &self.attributes;
+        notes.extend(attributes.unusable.iter().map(|field| match field {
+            Field::DelayVariation => "no delay variation: the router sent 0, not measured".into(),
+            _ => format!(
+                "no {}: the router sent NaN, a negative or a boundless value",
+                field.words()
+            ),
+        }));
+        notes.extend(attributes.borrowed.iter().map(|field| {
+            let set = self.lender(field).map_or("an application", |(set, _)| set.words());
+            format!("{} taken from the attributes for {set} (ASLA)", field.words())
+        }));
+        let outdated = attributes.outdated.iter();
+        notes.extend(outdated.map(|field| format!("{} taken from a stale source", field.words())));
+    }
+
+    fn note_utilization(&self, notes: &mut Vec<String>) {
+        let a = &self.attributes;
+        let mut divisor = |figure: &str, field: Field, value: Option<Bandwidth>| match value {
+            None => notes.push(format!("no {figure}: the {} is missing", field.words())),
+            Some(rate) if rate.bps() == 0 => {
+                notes.push(format!("no {figure}: the {} is 0", field.words()));
+            }
+            Some(_) => {}
+        };
+        if a.utilized.is_some() {
+            divisor("LBU", Field::MaxBandwidth, a.max_bandwidth);
+        }
+        let traffic = self.traffic();
+        if traffic.is_some() {
+            divisor("LRBU", Field::MaxReservable, a.max_reservable);
+        }
+        match traffic {
+            Some(traffic) => self.note_traffic(traffic, notes),
+            None if [a.utilized, a.residual, a.available] == [None; 3] => {}
+            None => notes.push(
+                "no LRBU: it needs utilized, residual and available bandwidth from one source"
+                    .into(),
+            ),
+        }
+        let shares = self.utilization();
+        let named = [
+            ("LBU", shares.lbu),
+            ("LRBU", shares.lrbu),
+            ("reservation use", shares.reservation_use),
+        ];
+        for (figure, _) in named.iter().filter(|(_, share)| share.is_some_and(|s| s.0 > 100.0)) {
+            notes.push(format!("{figure} is over 100 %"));
+        }
+    }
+
+    fn note_traffic(&self, traffic: Traffic, notes: &mut Vec<String>) {
+        if self.basis != Basis::Own {
+            notes.push("LRBU uses the bandwidths of a lower source that has all three".into());
+        }
+        if traffic.reserved().is_none() {
+            notes.push(
+                "reserved traffic counts as 0: utilized - (residual - available) is negative"
+                    .into(),
+            );
+        }
+        if self.attributes.max_bandwidth.is_some_and(|max| traffic.residual > max) {
+            notes.push("no reservation use: the residual bandwidth exceeds the maximum".into());
+        }
+    }
+}
+
+fn note_limits(attributes: &LinkAttributes, notes: &mut Vec<String>) {
+    let range = attributes.delay_range.map(|range| range.value);
+    if range.is_some_and(|[min, max]| max < min) {
+        notes.push("the maximum delay is below the minimum delay".into());
+    }
+    let saturated = [
+        ("delay", attributes.delay.is_some_and(|delay| delay.value == Delay::SATURATED)),
+        ("minimum delay", range.is_some_and(|[min, _]| min == Delay::SATURATED)),
+        ("maximum delay", range.is_some_and(|[_, max]| max == Delay::SATURATED)),
+        ("delay variation", attributes.delay_variation == Some(Delay::SATURATED)),
+        ("loss", attributes.loss.is_some_and(|loss| loss.value >= Loss::SATURATED)),
+    ];
+    for (name, _) in saturated.iter().filter(|(_, saturated)| *saturated) {
+        notes.push(format!("the {name} is the most that can be advertised, and may be greater"));
+    }
+}

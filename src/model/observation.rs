@@ -1,0 +1,100 @@
+//! What a source says about one object, and what can be wrong with that.
+
+use std::{fmt, sync::Arc};
+
+use super::{Key, Link, LinkKey, Node, NodeKey, Prefix, PrefixKey, SidKey, Srv6Sid};
+
+#[derive(Clone, Debug)]
+pub enum Observation {
+    Node(Advert<NodeKey, Node>),
+    Link(Advert<LinkKey, Link>),
+    Prefix(Advert<PrefixKey, Prefix>),
+    Sid(Advert<SidKey, Srv6Sid>),
+}
+
+impl Observation {
+    pub fn key(&self) -> Key {
+        match self {
+            Self::Node(advert) => Key::Node(advert.key),
+            Self::Link(advert) => Key::Link(advert.key),
+            Self::Prefix(advert) => Key::Prefix(advert.key),
+            Self::Sid(advert) => Key::Sid(advert.key),
+        }
+    }
+}
+
+/// One advertisement or withdrawal.
+#[derive(Clone, Debug)]
+pub struct Advert<K, O> {
+    pub key: K,
+    /// `None` withdraws it.
+    pub value: Option<Arc<O>>,
+    /// Tells it from the source's other advertisements with this key, each withdrawn by itself.
+    pub route: u64,
+    /// For a link, a digest of the descriptors that are not in its key. The same on every run.
+    pub variant: u32,
+    /// The size of its attributes on the wire, which counts towards the source's limit.
+    pub bytes: u16,
+}
+
+/// Something that a source sent and tedd could not use.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub kind: FaultKind,
+    /// The object concerned, if it is known.
+    pub object: Option<Key>,
+    pub cause: String,
+}
+
+impl Fault {
+    pub fn new(kind: FaultKind, cause: impl ToString) -> Self {
+        Self { kind, object: None, cause: cause.to_string() }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let consequence = match self.kind {
+            FaultKind::AttributeDiscarded => "discarded the BGP-LS attribute",
+            FaultKind::NlriDiscarded => "discarded an NLRI",
+            FaultKind::UnknownNlri => "skipped an NLRI",
+            FaultKind::MalformedMessage => "could not read a message",
+            FaultKind::OverLimit => "refused an object",
+        };
+        match &self.object {
+            Some(key) => write!(f, "{consequence} ({key}): {}", self.cause),
+            None => write!(f, "{consequence}: {}", self.cause),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultKind {
+    AttributeDiscarded,
+    NlriDiscarded,
+    /// No error of the sender's, but counted so that what is missing can be explained.
+    UnknownNlri,
+    MalformedMessage,
+    OverLimit,
+}
+
+impl FaultKind {
+    pub const ALL: [Self; 5] = [
+        Self::AttributeDiscarded,
+        Self::NlriDiscarded,
+        Self::UnknownNlri,
+        Self::MalformedMessage,
+        Self::OverLimit,
+    ];
+
+    /// The name in the API and in metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::AttributeDiscarded => "attribute_discarded",
+            Self::NlriDiscarded => "nlri_discarded",
+            Self::UnknownNlri => "unknown_nlri",
+            Self::MalformedMessage => "malformed_message",
+            Self::OverLimit => "over_limit",
+        }
+    }
+}

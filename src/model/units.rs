@@ -1,0 +1,171 @@
+//! Units as types, so that bytes and bits, or counts and percent, cannot be mixed.
+
+use std::{fmt, num::NonZeroU64};
+
+/// A rate in bits per second. It is stored plus one, so that an `Option` of it takes no more room.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bandwidth(NonZeroU64);
+
+impl Bandwidth {
+    /// Whole numbers up to here are exact in an `f32`.
+    const EXACT_BYTES: f32 = (1u32 << 24) as f32;
+    /// Past this (9.2 Ebit/s) a number of bytes is no bandwidth, and its bits overflow.
+    const MAX_BYTES: f32 = (1u64 << 60) as f32;
+
+    pub const fn from_bps(bps: u64) -> Self {
+        Self(NonZeroU64::MIN.saturating_add(bps))
+    }
+
+    /// Reads the routing protocols' bytes per second; `None` if negative, NaN or boundless.
+    ///
+    /// A 32-bit float stands for a range of numbers. This takes the roundest of them, so that the
+    /// 800 Gbit/s which a router meant does not become 799.999984.
+    pub fn from_bytes_per_second(bytes: f32) -> Option<Self> {
+        if !(0.0..=Self::MAX_BYTES).contains(&bytes) {
+            return None;
+        }
+        if bytes <= Self::EXACT_BYTES {
+            return Some(Self::from_bps((f64::from(bytes) * 8.0).round() as u64));
+        }
+        let exact = bytes as u64;
+        let below = bytes.next_down() as u64;
+        let above = bytes.next_up() as u64;
+        // A number halfway between two floats belongs to the even one.
+        let odd = u64::from(bytes.to_bits() & 1);
+        let low = exact - (exact - below) / 2 + odd;
+        let high = exact + (above - exact) / 2 - odd;
+        Some(Self::from_bps(roundest(low, exact, high) * 8))
+    }
+
+    pub const fn bps(self) -> u64 {
+        self.0.get() - 1
+    }
+
+    pub fn bps_f64(self) -> f64 {
+        self.bps() as f64
+    }
+
+    pub fn bytes_per_second(self) -> f64 {
+        self.bps_f64() / 8.0
+    }
+
+    /// `None` if `whole` is 0.
+    pub fn percent_of(self, whole: Self) -> Option<Percent> {
+        (whole.bps() > 0).then(|| Percent(self.bps_f64() * 100.0 / whole.bps_f64()))
+    }
+
+    /// `None` if `other` is greater.
+    pub fn checked_sub(self, other: Self) -> Option<Self> {
+        self.bps().checked_sub(other.bps()).map(Self::from_bps)
+    }
+}
+
+/// Of the numbers in `low..=high` with the most trailing zeros, the one nearest to `exact`.
+fn roundest(low: u64, exact: u64, high: u64) -> u64 {
+    let (mut under, mut top, mut step) = (low - 1, high, 1);
+    while under / 10 < top / 10 {
+        (under, top, step) = (under / 10, top / 10, step * 10);
+    }
+    if under + 1 == top {
+        return top * step;
+    }
+    ((exact + step / 2) / step).clamp(under + 1, top) * step
+}
+
+impl fmt::Debug for Bandwidth {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} bit/s", self.bps())
+    }
+}
+
+/// A time in microseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Delay(pub u32);
+
+impl Delay {
+    /// The most that the IGPs can express; it means "at least this" (RFC 7471 section 4.1.5).
+    pub const SATURATED: Self = Self(0xff_ffff);
+
+    pub fn seconds(self) -> f64 {
+        f64::from(self.0) / 1e6
+    }
+}
+
+/// Packet loss in millionths of a percent, in which the IGPs' unit is a whole number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Loss(u32);
+
+impl Loss {
+    /// The most that the IGPs can express; it means "at least this" (RFC 7471 section 4.4.5).
+    pub const SATURATED: Self = Self::from_count(0xff_fffe);
+
+    /// From the IGPs' units of 0.000003 %.
+    pub const fn from_count(count: u32) -> Self {
+        Self(count.saturating_mul(3))
+    }
+
+    pub const fn count(self) -> u32 {
+        self.0 / 3
+    }
+
+    pub fn percent(self) -> Percent {
+        Percent(f64::from(self.0) / 1e6)
+    }
+
+    pub fn ratio(self) -> f64 {
+        f64::from(self.0) / 1e8
+    }
+}
+
+/// A share, where 100 is the whole.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub struct Percent(pub f64);
+
+impl Percent {
+    pub fn ratio(self) -> f64 {
+        self.0 / 100.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bps(bytes: f32) -> Option<u64> {
+        Bandwidth::from_bytes_per_second(bytes).map(Bandwidth::bps)
+    }
+
+    #[test]
+    fn interface_speeds_come_out_round() {
+        for speed in [0, 64_000, 155_520_000, 10_000_000_000, 400_000_000_000, 1_600_000_000_000] {
+            assert_eq!(bps((speed as f64 / 8.0) as f32), Some(speed));
+        }
+    }
+
+    #[test]
+    fn what_is_no_rate_is_refused() {
+        for bytes in [f32::NAN, f32::INFINITY, f32::NEG_INFINITY, -5.0, f32::MAX] {
+            assert_eq!(bps(bytes), None);
+        }
+        assert_eq!(bps(-0.0), Some(0));
+    }
+
+    #[test]
+    fn rounding_stays_within_the_float_and_is_as_short_as_the_standard_librarys() {
+        let digits = |n: u64| n.to_string().trim_end_matches('0').len();
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..50_000 {
+            let range = Bandwidth::EXACT_BYTES.to_bits()..=Bandwidth::MAX_BYTES.to_bits();
+            let sent = f32::from_bits(rng.u32(range));
+            let bytes = bps(sent).unwrap() / 8;
+            assert_eq!(bytes as f32, sent);
+            assert!(digits(bytes) <= digits(sent.to_string().parse().unwrap()), "{sent}");
+        }
+    }
+
+    #[test]
+    fn loss_is_the_nearest_double_to_its_decimal() {
+        assert_eq!(Loss::from_count(100_000).percent(), Percent(0.3));
+        assert_eq!(Loss::SATURATED.percent(), Percent(50.331642));
+    }
+}

@@ -1,0 +1,138 @@
+//! The service's own Prometheus metrics.
+//!
+//! Each scrape fills a new recorder from one status, as the exporter cannot drop the series of a
+//! source that has gone.
+
+use metrics::{Label, counter, describe_counter, describe_gauge, gauge};
+use metrics_exporter_prometheus::PrometheusBuilder;
+
+use crate::{
+    api::{self, SourceState},
+    model::{FaultKind, Group, text::Printable},
+};
+
+/// `omitted` counts the links past the cap, if links have series at all.
+pub fn render(status: &api::Status, omitted: Option<usize>) -> String {
+    let recorder = PrometheusBuilder::new().build_recorder();
+    metrics::with_local_recorder(&recorder, || {
+        record_totals(status);
+        status.sources.iter().for_each(record_source);
+        if let Some(omitted) = omitted {
+            set(
+                "tedd_omitted_links",
+                "Links that have no series because of the cap.",
+                &[],
+                omitted as f64,
+            );
+        }
+    });
+    recorder.handle().render()
+}
+
+fn record_totals(status: &api::Status) {
+    let version = [Label::new("version", status.software_version.clone())];
+    set("tedd_build_info", "The release of tedd.", &version, 1);
+    let started = status.start_time.unwrap_or_default().seconds as f64;
+    set("tedd_start_time_seconds", "When the daemon started, since 1970.", &[], started);
+    set("tedd_nodes", "Nodes in the announced view.", &[], status.nodes);
+    set("tedd_links", "Links in the announced view.", &[], status.links);
+    set("tedd_prefixes", "Prefixes in the announced view.", &[], status.prefixes);
+    set("tedd_srv6_sids", "SRv6 SIDs of nodes in the announced view.", &[], status.srv6_sids);
+    set(
+        "tedd_synced",
+        "1 once the sources have finished their first transfer.",
+        &[],
+        status.synced,
+    );
+    set("tedd_watchers", "Open Watch calls.", &[], status.watchers);
+    count("tedd_versions_total", "Versions of the announced view.", &[], status.version);
+    for (group, damped) in Group::ALL.into_iter().zip(&status.damping) {
+        let group = [Label::new("group", group.name())];
+        count(
+            "tedd_announcements_total",
+            "Changes that damping has announced.",
+            &group,
+            damped.announcements,
+        );
+        count(
+            "tedd_suppressions_total",
+            "Observed changes that were not announced at once.",
+            &group,
+            damped.suppressions,
+        );
+    }
+}
+
+fn record_source(source: &api::SourceStatus) {
+    let name = [Label::new("source", Printable(&source.name).to_string())];
+    let with_kind = |kind: &'static str| [name[0].clone(), Label::new("kind", kind)];
+    set(
+        "tedd_source_up",
+        "1 while the source is connected.",
+        &name,
+        source.state() == SourceState::Up,
+    );
+    set(
+        "tedd_source_synced",
+        "1 once the source's session has finished its first transfer.",
+        &name,
+        source.synced,
+    );
+    let held = [
+        ("node", source.nodes),
+        ("link", source.links),
+        ("prefix", source.prefixes),
+        ("srv6_sid", source.srv6_sids),
+    ];
+    for (kind, objects) in held {
+        set(
+            "tedd_source_objects",
+            "Objects held from the source, stale ones included.",
+            &with_kind(kind),
+            objects,
+        );
+    }
+    set(
+        "tedd_source_stale_objects",
+        "Objects kept from a session that has ended.",
+        &name,
+        source.stale_objects,
+    );
+    set(
+        "tedd_source_links_with_metrics",
+        "The source's links that carry a performance metric.",
+        &name,
+        source.links_with_metrics,
+    );
+    count(
+        "tedd_source_messages_total",
+        "Messages received from the source.",
+        &name,
+        source.messages,
+    );
+    count(
+        "tedd_source_sessions_total",
+        "Sessions with the source that have come up.",
+        &name,
+        source.sessions,
+    );
+    for kind in FaultKind::ALL.map(FaultKind::name) {
+        let faults = source.faults.get(kind).copied().unwrap_or(0);
+        count(
+            "tedd_source_faults_total",
+            "Things that the source sent and tedd could not use.",
+            &with_kind(kind),
+            faults,
+        );
+    }
+}
+
+fn set(name: &'static str, help: &'static str, labels: &[Label], value: impl Into<f64>) {
+    describe_gauge!(name, help);
+    gauge!(name, labels.to_vec()).set(value.into());
+}
+
+fn count(name: &'static str, help: &'static str, labels: &[Label], value: u64) {
+    describe_counter!(name, help);
+    counter!(name, labels.to_vec()).absolute(value);
+}

@@ -1,0 +1,142 @@
+//! Checks requests, and answers those for one object.
+
+use std::{net::IpAddr, sync::Arc};
+
+use tonic::Status;
+
+use super::render;
+use crate::{
+    api::{self, convert},
+    model::{Kind, LinkKey, Protocol, text::Printable},
+    ted::{Filter, Snapshot, View},
+};
+
+/// Items in one list of a filter.
+const MAX_FILTER_ITEMS: usize = 1024;
+const MAX_CANDIDATES: usize = 20;
+
+pub fn view(view: i32) -> Result<View, Status> {
+    match api::View::try_from(view) {
+        Ok(api::View::Unspecified | api::View::Announced) => Ok(View::Announced),
+        Ok(api::View::Observed) => Ok(View::Observed),
+        Err(_) => Err(Status::invalid_argument(format!("there is no view {view}"))),
+    }
+}
+
+pub fn filter(filter: Option<api::Filter>) -> Result<Arc<Filter>, Status> {
+    let api::Filter { protocols, areas, topology_ids, nodes, kinds } = filter.unwrap_or_default();
+    let bad = |what: String| Status::invalid_argument(format!("the filter has {what}"));
+    let lengths = [protocols.len(), areas.len(), topology_ids.len(), nodes.len(), kinds.len()];
+    if lengths.iter().any(|&length| length > MAX_FILTER_ITEMS) {
+        return Err(bad(format!("a list of more than {MAX_FILTER_ITEMS} items")));
+    }
+    if let Some(unknown) =
+        protocols.iter().find(|&&number| number == 0 || api::Protocol::try_from(number).is_err())
+    {
+        return Err(bad(format!("protocol {unknown}, which is none")));
+    }
+    let wanted = |protocol: &Protocol| protocols.contains(&convert::protocol(*protocol).into());
+    let area = |text: &String| {
+        text.parse().map_err(|_| {
+            bad(format!("area {}; expected one like 0.0.0.1, 1 or 49.0001", quoted(text)))
+        })
+    };
+    let topology = |&id: &u32| {
+        u16::try_from(id)
+            .ok()
+            .filter(|&id| id < 4096)
+            .ok_or_else(|| bad(format!("topology {id}; the last is 4095")))
+    };
+    let kind = |&number: &i32| match api::ObjectKind::try_from(number) {
+        Ok(api::ObjectKind::Node) => Ok(Kind::Node),
+        Ok(api::ObjectKind::Link) => Ok(Kind::Link),
+        Ok(api::ObjectKind::Prefix) => Ok(Kind::Prefix),
+        Ok(api::ObjectKind::Srv6Sid) => Ok(Kind::Sid),
+        _ => Err(bad(format!("kind {number}, which is none"))),
+    };
+    Ok(Arc::new(Filter {
+        protocols: (0..=u8::MAX).map(Protocol).filter(wanted).collect(),
+        areas: areas.iter().map(area).collect::<Result<_, _>>()?,
+        topologies: topology_ids.iter().map(topology).collect::<Result<_, _>>()?,
+        nodes,
+        kinds: kinds.iter().map(kind).collect::<Result<_, _>>()?,
+    }))
+}
+
+pub fn link(snapshot: &Snapshot, name: &str) -> Result<api::GetLinkResponse, Status> {
+    let found: Vec<_> = match (name.parse::<LinkKey>(), name.parse::<IpAddr>()) {
+        (Ok(key), _) => snapshot.links.get(&key).into_iter().collect(),
+        (_, Ok(address)) => {
+            let has_address =
+                |link: &crate::model::Link| link.ends.local_addresses.contains(&address);
+            snapshot
+                .links
+                .iter()
+                .filter(|entry| has_address(entry.value(View::Announced)))
+                .collect()
+        }
+        _ => Vec::new(),
+    };
+    let entry = only(found, name, "link", "id or local address", |entry| entry.key.to_string())?;
+    let held = entry.held().map(|held| api::HeldChange {
+        group: convert::group(held.group).into(),
+        reason: render::reason(held.reason).into(),
+        until: Some(snapshot.wall_time(held.until).into()),
+    });
+    Ok(api::GetLinkResponse {
+        link: Some(render::link(entry, View::Announced)),
+        observed: Some(render::link(entry, View::Observed)),
+        held: held.collect(),
+        announced_time: Some(entry.stamp.time.into()),
+        announced_version: entry.stamp.version,
+        announced_reason: render::reason(entry.stamp.reason).into(),
+    })
+}
+
+pub fn node(snapshot: &Snapshot, name: &str) -> Result<api::GetNodeResponse, Status> {
+    let describe = |keys: &Vec<_>| {
+        keys.first()
+            .map(|key| format!("{key} = {}", Printable(&snapshot.routers().label(key))))
+            .unwrap_or_default()
+    };
+    let mut keys =
+        only(snapshot.find_routers(name), name, "router", "id, name or address", describe)?;
+    keys.sort_by_key(|key| name.parse() != Ok(*key));
+    let mut nodes = keys
+        .iter()
+        .filter_map(|key| snapshot.nodes.get(key))
+        .map(|entry| render::node(entry, View::Announced));
+    Ok(api::GetNodeResponse {
+        node: nodes.next(),
+        other_nodes: nodes.collect(),
+        node_ids: keys.iter().map(ToString::to_string).collect(),
+    })
+}
+
+fn only<T>(
+    mut found: Vec<T>,
+    name: &str,
+    noun: &str,
+    by: &str,
+    describe: impl Fn(&T) -> String,
+) -> Result<T, Status> {
+    let name = quoted(name);
+    if found.len() > 1 {
+        let mut candidates: Vec<String> = found.iter().take(MAX_CANDIDATES).map(describe).collect();
+        candidates.sort();
+        candidates.extend(
+            (found.len() > MAX_CANDIDATES)
+                .then(|| format!("and {} more", found.len() - MAX_CANDIDATES)),
+        );
+        return Err(Status::invalid_argument(format!(
+            "{name} is ambiguous; the candidates are: {}",
+            candidates.join(", ")
+        )));
+    }
+    found.pop().ok_or_else(|| Status::not_found(format!("no {noun} has the {by} {name}")))
+}
+
+/// The start of a user's text, as an error can carry it.
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", Printable(&text.chars().take(200).collect::<String>()))
+}

@@ -1,0 +1,147 @@
+//! The TED's entries, changes and snapshots as messages.
+
+use prost::Message;
+
+use crate::{
+    api::{self, change::Object, convert},
+    model::{Group, Key, Link, Node},
+    ted::{self, Change, Entry, Item, Reason, Snapshot, Subject, View},
+};
+
+/// A chunk ends with the object that passes this size. No object reaches 512 KiB, so every
+/// message stays under 1 MiB.
+const CHUNK_BYTES: usize = 128 << 10;
+
+pub fn node(entry: &Entry<Node>, view: View) -> api::Node {
+    api::Node {
+        sources: sources(entry),
+        stale: entry.stale,
+        ..convert::node(&entry.key, entry.value(view))
+    }
+}
+
+pub fn link(entry: &Entry<Link>, view: View) -> api::Link {
+    let link = convert::link(&entry.key, entry.value(view));
+    api::Link { sources: sources(entry), stale: entry.stale, two_way: entry.two_way, ..link }
+}
+
+pub fn object(item: &Item, view: View) -> Object {
+    match item {
+        Item::Node(entry) => Object::Node(node(entry, view)),
+        Item::Link(entry) => Object::Link(link(entry, view).into()),
+        Item::Prefix(entry) => {
+            let prefix = convert::prefix(&entry.key, entry.value(view));
+            Object::Prefix(api::Prefix { sources: sources(entry), stale: entry.stale, ..prefix })
+        }
+        Item::Sid(entry) => {
+            let sid = convert::srv6_sid(&entry.key, entry.value(view));
+            Object::Srv6Sid(api::Srv6Sid { sources: sources(entry), stale: entry.stale, ..sid })
+        }
+    }
+}
+
+pub fn change(Change { stamp, subject }: &Change) -> api::Change {
+    let object = match subject {
+        Subject::Present(item) => object(item, View::Announced),
+        Subject::Removed(removal) => match removal.key {
+            Key::Node(key) => Object::RemovedNode(key.to_string()),
+            Key::Link(key) => Object::RemovedLink(key.to_string()),
+            Key::Prefix(key) => Object::RemovedPrefix(key.to_string()),
+            Key::Sid(key) => Object::RemovedSrv6Sid(key.to_string()),
+        },
+    };
+    let groups = Group::ALL.into_iter().zip(stamp.groups).filter(|(_, changed)| *changed);
+    api::Change {
+        time: Some(stamp.time.into()),
+        version: stamp.version,
+        reason: reason(stamp.reason).into(),
+        groups: groups.map(|(group, _)| convert::group(group).into()).collect(),
+        object: Some(object),
+    }
+}
+
+pub fn reason(reason: Reason) -> api::Reason {
+    match reason {
+        Reason::Added => api::Reason::Added,
+        Reason::Removed => api::Reason::Removed,
+        Reason::Anomalous => api::Reason::Anomalous,
+        Reason::UpperBound => api::Reason::UpperBound,
+        Reason::Worse => api::Reason::Worse,
+        Reason::Changed => api::Reason::Changed,
+        Reason::Stale => api::Reason::Stale,
+        Reason::TwoWay => api::Reason::TwoWay,
+        Reason::Better => api::Reason::Better,
+        Reason::Refresh => api::Reason::Refresh,
+        Reason::Sources => api::Reason::Sources,
+    }
+}
+
+/// The snapshot without its objects.
+pub fn heading(snapshot: &Snapshot, view: View) -> api::Snapshot {
+    api::Snapshot {
+        epoch: snapshot.epoch,
+        version: snapshot.version,
+        time: Some(snapshot.time(view).into()),
+        synced: snapshot.synced(),
+        ..Default::default()
+    }
+}
+
+/// The whole snapshot in one message.
+pub fn whole(snapshot: &Snapshot, view: View) -> api::Snapshot {
+    let mut whole = heading(snapshot, view);
+    snapshot
+        .items(&ted::Selection::default())
+        .for_each(|item| add(&mut whole, object(&item, view)));
+    whole.sort();
+    whole
+}
+
+/// At least one chunk, each made when it is asked for.
+pub fn chunks(
+    heading: api::Snapshot,
+    items: Vec<Item>,
+    view: View,
+) -> impl Iterator<Item = api::Snapshot> {
+    let objects = items.into_iter().map(move |item| object(&item, view));
+    batches(objects, Object::encoded_len).map(move |(objects, _)| {
+        let mut chunk = heading.clone();
+        objects.into_iter().for_each(|object| add(&mut chunk, object));
+        chunk
+    })
+}
+
+/// At least one part, each with whether it is the last.
+pub fn change_parts(changes: Vec<Change>) -> impl Iterator<Item = (Vec<api::Change>, bool)> {
+    batches(changes.into_iter().map(|one| change(&one)), api::Change::encoded_len)
+}
+
+fn batches<T>(
+    mut all: impl ExactSizeIterator<Item = T>,
+    size: fn(&T) -> usize,
+) -> impl Iterator<Item = (Vec<T>, bool)> {
+    let mut done = false;
+    std::iter::from_fn(move || {
+        let (mut batch, mut bytes) = (Vec::new(), 0);
+        while let Some(item) = (bytes < CHUNK_BYTES).then(|| all.next()).flatten() {
+            bytes += size(&item);
+            batch.push(item);
+        }
+        let last = all.len() == 0;
+        (!std::mem::replace(&mut done, last)).then_some((batch, last))
+    })
+}
+
+fn add(snapshot: &mut api::Snapshot, object: Object) {
+    match object {
+        Object::Node(node) => snapshot.nodes.push(node),
+        Object::Link(link) => snapshot.links.push(*link),
+        Object::Prefix(prefix) => snapshot.prefixes.push(prefix),
+        Object::Srv6Sid(sid) => snapshot.srv6_sids.push(sid),
+        _ => {}
+    }
+}
+
+fn sources<O: ted::Object>(entry: &Entry<O>) -> Vec<String> {
+    entry.sources().map(|source| source.name().to_owned()).collect()
+}

@@ -1,0 +1,93 @@
+//! How the daemon is doing, and the usual mistakes that its figures point to.
+
+use super::{MAX_WATCHERS, Service};
+use crate::{
+    api::{self, convert},
+    model::{FaultKind, Group, Kind},
+    ted::{Snapshot, Source, SourceKind, State},
+};
+
+impl Service {
+    pub(super) fn status(&self, snapshot: &Snapshot) -> api::Status {
+        let sources: Vec<_> = self.sources.all().iter().map(|one| source(one)).collect();
+        let mut hints = self.sources.hints();
+        if sources.is_empty() && hints.is_empty() {
+            hints.push(
+                "there are no sources: add a [[bgp.peer]] to the settings, or give --capture"
+                    .to_owned(),
+            );
+        }
+        let damping = Group::ALL.into_iter().map(|group| api::DampingStatus {
+            group: convert::group(group).into(),
+            announcements: snapshot.damped.announcements[group as usize],
+            suppressions: snapshot.damped.suppressions[group as usize],
+        });
+        api::Status {
+            software_version: env!("CARGO_PKG_VERSION").to_owned(),
+            start_time: Some(self.started.into()),
+            epoch: snapshot.epoch,
+            version: snapshot.version,
+            synced: snapshot.synced(),
+            nodes: snapshot.nodes.count() as u32,
+            links: snapshot.links.count() as u32,
+            prefixes: snapshot.prefixes.count() as u32,
+            srv6_sids: snapshot.sids.count() as u32,
+            watchers: (MAX_WATCHERS - self.watchers.available_permits()) as u32,
+            sources,
+            damping: damping.collect(),
+            hints,
+        }
+    }
+}
+
+fn source(source: &Source) -> api::SourceStatus {
+    let health = source.health().clone();
+    let kind = match source.settings.kind {
+        _ if source.settings.recorded => api::SourceKind::File,
+        SourceKind::BgpLs => api::SourceKind::BgpLs,
+    };
+    let state = match health.state {
+        State::Down => api::SourceState::Down,
+        State::Connecting => api::SourceState::Connecting,
+        State::Up => api::SourceState::Up,
+    };
+    let faults = FaultKind::ALL.into_iter().zip(health.faults).filter(|(_, count)| *count > 0);
+    api::SourceStatus {
+        name: source.name().to_owned(),
+        kind: kind.into(),
+        state: state.into(),
+        protocol_state: health.protocol_state.to_owned(),
+        since: Some(health.since.into()),
+        synced: source.is_synced(),
+        hints: [health.hints, figure_hints(source)].concat(),
+        last_error_time: health.last_error.as_ref().map(|(time, _)| (*time).into()),
+        last_error: health.last_error.map(|(_, error)| error).unwrap_or_default(),
+        nodes: source.objects(Kind::Node),
+        links: source.objects(Kind::Link),
+        prefixes: source.objects(Kind::Prefix),
+        srv6_sids: source.objects(Kind::Sid),
+        stale_objects: source.stale_objects(),
+        links_with_metrics: source.links_with_metrics(),
+        messages: health.messages,
+        sessions: health.sessions,
+        faults: faults.map(|(kind, count)| (kind.name().to_owned(), count)).collect(),
+        last_fault: health.last_fault.unwrap_or_default(),
+        session: health.agreed,
+    }
+}
+
+/// The mistakes that a source's counts point to.
+pub fn figure_hints(source: &Source) -> Vec<String> {
+    let mut hints = Vec::new();
+    if source.objects(Kind::Link) > 0 && source.links_with_metrics() == 0 {
+        let hint = "its links carry no performance metrics (delay, loss, utilized bandwidth): the routers \
+                    must measure and advertise them, and a GoBGP reflector on the way strips them";
+        hints.push(hint.to_owned());
+    }
+    if source.is_synced() && source.all_objects() == 0 && !source.settings.recorded {
+        let hint = "the peer has sent no topology: check that its IGP is exported to BGP-LS, and that \
+                    tedd is a route reflector client or passes its export policy";
+        hints.push(hint.to_owned());
+    }
+    hints
+}

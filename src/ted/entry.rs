@@ -1,0 +1,191 @@
+//! One object with all that the TED knows of it.
+
+use std::{hash::BuildHasher, sync::Arc};
+
+use super::{
+    Item, Reason, Source, Stamp,
+    copies::CopyList,
+    damping::{self, Holds},
+    merge,
+};
+use crate::model::{
+    Field, Fields, Group, Key, Kind, Link, LinkKey, Node, NodeKey, Prefix, PrefixKey, SidKey,
+    Srv6Sid,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum View {
+    Announced,
+    Observed,
+}
+
+/// What the TED needs to know of a kind of object.
+pub trait Object: Clone + PartialEq + Sized {
+    type Key: Copy + Eq + std::hash::Hash + std::fmt::Debug;
+    const KIND: Kind;
+
+    fn key(key: Self::Key) -> Key;
+    fn item(entry: Arc<Entry<Self>>) -> Item;
+    fn merge(copies: &CopyList<Self>) -> Option<Arc<Self>>;
+
+    /// Objects that are looked up together have the same digest.
+    fn digest(key: &Self::Key, hasher: &impl BuildHasher) -> u64 {
+        hasher.hash_one(key)
+    }
+
+    fn has_metrics(&self) -> bool {
+        false
+    }
+
+    /// The link attributes that are advertised.
+    fn fields(&self) -> Fields {
+        Fields::default()
+    }
+
+    /// For each of [`Group::ALL`], whether the two differ in it.
+    fn differences(&self, _other: &Self) -> [bool; 4] {
+        [false; 4]
+    }
+}
+
+macro_rules! plain_object {
+    ($type:ty, $key:ty, $variant:ident) => {
+        impl Object for $type {
+            type Key = $key;
+            const KIND: Kind = Kind::$variant;
+
+            fn key(key: $key) -> Key {
+                Key::$variant(key)
+            }
+
+            fn item(entry: Arc<Entry<Self>>) -> Item {
+                Item::$variant(entry)
+            }
+
+            fn merge(copies: &CopyList<Self>) -> Option<Arc<Self>> {
+                merge::by_filling(copies)
+            }
+        }
+    };
+}
+
+plain_object!(Node, NodeKey, Node);
+plain_object!(Prefix, PrefixKey, Prefix);
+plain_object!(Srv6Sid, SidKey, Sid);
+
+impl Object for Link {
+    type Key = LinkKey;
+    const KIND: Kind = Kind::Link;
+
+    fn key(key: LinkKey) -> Key {
+        Key::Link(key)
+    }
+
+    fn item(entry: Arc<Entry<Self>>) -> Item {
+        Item::Link(entry)
+    }
+
+    fn merge(copies: &CopyList<Self>) -> Option<Arc<Self>> {
+        merge::link(copies)
+    }
+
+    /// All links between two nodes, either way: a link's twins and its other half.
+    fn digest(key: &LinkKey, hasher: &impl BuildHasher) -> u64 {
+        hasher.hash_one((key.local.min(key.remote), key.local.max(key.remote), key.topology))
+    }
+
+    fn has_metrics(&self) -> bool {
+        self.has_performance_metrics()
+    }
+
+    fn fields(&self) -> Fields {
+        Field::ALL.iter().copied().filter(|&field| self.attributes.mentions(field)).collect()
+    }
+
+    fn differences(&self, other: &Self) -> [bool; 4] {
+        Group::ALL.map(|group| damping::differs(group, self, other))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry<O: Object> {
+    pub key: O::Key,
+    pub(super) copies: CopyList<O>,
+    pub(super) observed: Arc<O>,
+    pub(super) announced: Arc<O>,
+    /// Readers see only visible entries.
+    pub(super) visible: bool,
+    pub stale: bool,
+    pub two_way: bool,
+    /// The last announcement.
+    pub stamp: Stamp,
+    /// The version in which the object appeared.
+    pub(super) added: u64,
+    /// Why damping has changed `announced` since the last commit.
+    pub(super) cause: Option<Reason>,
+    pub(super) holds: Option<Box<Holds>>,
+}
+
+impl<O: Object> Entry<O> {
+    pub(super) fn new(key: O::Key, value: &Arc<O>) -> Self {
+        Self {
+            key,
+            copies: CopyList::new(),
+            observed: Arc::clone(value),
+            announced: Arc::clone(value),
+            visible: false,
+            stale: false,
+            two_way: false,
+            stamp: Stamp::NEVER,
+            added: 0,
+            cause: None,
+            holds: None,
+        }
+    }
+
+    pub fn value(&self, view: View) -> &O {
+        match view {
+            View::Announced => &self.announced,
+            View::Observed => &self.observed,
+        }
+    }
+
+    /// The sources that hold the object, the highest ranking first.
+    pub fn sources(&self) -> impl Iterator<Item = &Source> {
+        let all = || self.copies.values().map(|(copy, _)| &**copy.source());
+        let first = move |&(place, source): &(usize, &Source)| {
+            all().take(place).all(|earlier| !std::ptr::eq(earlier, source))
+        };
+        all().enumerate().filter(first).map(|(_, source)| source)
+    }
+
+    /// Works out the observed view from the copies.
+    pub(super) fn merge(&mut self) {
+        self.visible = self.copies.is_visible();
+        self.stale = self.copies.values().all(|(copy, _)| copy.stale);
+        if let Some(merged) = O::merge(&self.copies) {
+            self.observed = merged;
+        }
+    }
+
+    /// Why readers must hear of the step from `before`, if they must.
+    pub(super) fn reason_since(&self, before: &Self) -> Option<Reason> {
+        let same =
+            Arc::ptr_eq(&self.announced, &before.announced) || self.announced == before.announced;
+        let same_sources =
+            || self.sources().map(Source::name).eq(before.sources().map(Source::name));
+        let reasons = [
+            (!same).then(|| self.cause.unwrap_or(Reason::Changed)),
+            (self.stale != before.stale).then_some(Reason::Stale),
+            (self.two_way != before.two_way).then_some(Reason::TwoWay),
+        ];
+        reasons.into_iter().flatten().min().or_else(|| (!same_sources()).then_some(Reason::Sources))
+    }
+}
+
+impl Entry<Link> {
+    /// What damping holds back.
+    pub fn held(&self) -> impl Iterator<Item = damping::Held> {
+        self.holds.iter().flat_map(|holds| holds.held())
+    }
+}

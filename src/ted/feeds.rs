@@ -1,0 +1,145 @@
+//! The lives of sessions: when a transfer has finished, when what was lost expires, and when the
+//! TED as a whole is synced.
+
+use std::{
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
+
+use super::{Session, Source};
+use crate::model::Tick;
+
+/// A source that sends no End-of-RIB has finished when it has added nothing for this long.
+const QUIET: Duration = Duration::from_secs(5);
+/// A restarting BGP speaker first waits for its own peers (RFC 4724 section 4.1).
+const QUIET_AFTER_RESTART: Duration = Duration::from_secs(60);
+
+pub struct Feeds {
+    live: Vec<Live>,
+    /// Sessions that have ended, each with the time when its stale copies expire.
+    lost: Vec<(Arc<Session>, Tick)>,
+    /// Places in the settings from which no source has finished yet.
+    awaited: Vec<u32>,
+    sync_wait: Duration,
+    /// Set when the first source finishes.
+    patience: Option<Tick>,
+    synced: bool,
+}
+
+struct Live {
+    session: Arc<Session>,
+    /// When the transfer counts as finished; `None` once it has.
+    quiet: Option<Tick>,
+}
+
+impl Feeds {
+    pub fn new(awaited: Vec<u32>, sync_wait: Duration) -> Self {
+        Self {
+            live: Vec::new(),
+            lost: Vec::new(),
+            awaited,
+            sync_wait,
+            patience: None,
+            synced: false,
+        }
+    }
+
+    pub fn live(&self, source: &Arc<Source>) -> Option<Arc<Session>> {
+        let live = self.live.iter().find(|live| Arc::ptr_eq(&live.session.source, source))?;
+        Some(Arc::clone(&live.session))
+    }
+
+    pub fn is_live(&self, session: &Arc<Session>) -> bool {
+        self.live.iter().any(|live| Arc::ptr_eq(&live.session, session))
+    }
+
+    pub fn begin(&mut self, session: Arc<Session>, restarting: bool, now: Tick) {
+        let quiet = now + if restarting { QUIET_AFTER_RESTART } else { QUIET };
+        self.live.push(Live { session, quiet: Some(quiet) });
+    }
+
+    /// The source has added objects. Changes to those it holds do not count, as a busy network
+    /// would never finish.
+    pub fn heard_news(&mut self, source: &Arc<Source>, now: Tick) {
+        if let Some(Live { quiet: Some(quiet), .. }) = self.find(source) {
+            *quiet = now + QUIET;
+        }
+    }
+
+    /// The source says that it has finished. Gives its earlier sessions, to be swept.
+    pub fn finish(&mut self, source: &Arc<Source>, now: Tick) -> Vec<Arc<Session>> {
+        self.mark_finished(source, now);
+        self.take_lost(|session, _| Arc::ptr_eq(&session.source, source))
+    }
+
+    /// Ends a session. Gives the source's earlier ones if it holds too much to keep them.
+    pub fn lose(&mut self, session: &Arc<Session>, now: Tick) -> Vec<Arc<Session>> {
+        let source = &session.source;
+        source.holdings.synced.store(false, Relaxed);
+        self.live.retain(|live| !Arc::ptr_eq(&live.session, session));
+        let crowded = source.all_objects() > source.settings.max_objects
+            || source.holdings.live_bytes.load(Relaxed) > super::copies::MAX_BYTES / 2;
+        let older = self.take_lost(|older, _| {
+            older.copies() == 0 || crowded && Arc::ptr_eq(&older.source, source)
+        });
+        self.lost.push((Arc::clone(session), now + source.settings.stale_time));
+        older
+    }
+
+    pub fn poll_timeout(&self) -> Option<Tick> {
+        let quiet = self.live.iter().filter_map(|live| live.quiet);
+        let expiries = self.lost.iter().map(|(_, expiry)| *expiry);
+        quiet.chain(expiries).chain(self.patience.filter(|_| !self.synced)).min()
+    }
+
+    /// Gives the sessions whose stale copies have expired.
+    pub fn handle_timeouts(&mut self, now: Tick) -> Vec<Arc<Session>> {
+        while let Some(live) = self.live.iter().find(|live| live.quiet.is_some_and(|at| at <= now))
+        {
+            self.mark_finished(&Arc::clone(&live.session.source), now);
+        }
+        self.is_synced(now);
+        self.take_lost(|_, expiry| expiry <= now)
+    }
+
+    /// Once true, it stays so: later outages show as stale objects.
+    pub fn is_synced(&mut self, now: Tick) -> bool {
+        self.synced = self.synced
+            || self.awaited.is_empty() && self.live.iter().all(|live| live.quiet.is_none())
+            || self.patience.is_some_and(|until| until <= now);
+        self.synced
+    }
+
+    pub fn keep_recordings(&mut self, now: Tick) {
+        let recordings = self.live.drain(..).map(|live| live.session);
+        for session in recordings.chain(self.lost.drain(..).map(|(session, _)| session)) {
+            session.source.holdings.synced.store(true, Relaxed);
+        }
+        self.note_finished(super::RECORDINGS, now);
+    }
+
+    fn mark_finished(&mut self, source: &Arc<Source>, now: Tick) {
+        if let Some(live) = self.find(source) {
+            live.quiet = None;
+        }
+        source.holdings.synced.store(true, Relaxed);
+        if !source.settings.recorded {
+            self.note_finished(source.settings.order, now);
+        }
+    }
+
+    fn note_finished(&mut self, order: u32, now: Tick) {
+        if self.awaited.extract_if(.., |awaited| *awaited == order).count() > 0 {
+            self.patience.get_or_insert(now + self.sync_wait);
+        }
+    }
+
+    fn find(&mut self, source: &Arc<Source>) -> Option<&mut Live> {
+        self.live.iter_mut().find(|live| Arc::ptr_eq(&live.session.source, source))
+    }
+
+    fn take_lost(&mut self, chosen: impl Fn(&Arc<Session>, Tick) -> bool) -> Vec<Arc<Session>> {
+        let taken = self.lost.extract_if(.., |(session, expiry)| chosen(session, *expiry));
+        taken.map(|(session, _)| session).collect()
+    }
+}

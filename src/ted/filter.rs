@@ -1,0 +1,101 @@
+//! Which objects a reader wants.
+
+use std::{collections::HashSet, net::Ipv4Addr, str::FromStr, sync::Arc};
+
+use super::Snapshot;
+use crate::model::{BadId, IgpId, IsisArea, Key, Kind, NodeKey, Protocol};
+
+/// An object passes if it matches one item of every list that is not empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Filter {
+    pub protocols: Vec<Protocol>,
+    pub areas: Vec<Area>,
+    pub topologies: Vec<u16>,
+    pub nodes: Vec<String>,
+    pub kinds: Vec<Kind>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Area {
+    /// Both are set for text such as `49`, which either protocol could mean.
+    ospf: Option<Ipv4Addr>,
+    isis: Option<IsisArea>,
+}
+
+impl FromStr for Area {
+    type Err = BadId;
+
+    fn from_str(text: &str) -> Result<Self, BadId> {
+        let dotted = text.parse().ok();
+        let ospf = dotted.or(text.parse::<u32>().ok().map(Ipv4Addr::from));
+        let isis = text.parse().ok().filter(|_| dotted.is_none());
+        if ospf.is_none() && isis.is_none() { Err(BadId) } else { Ok(Self { ospf, isis }) }
+    }
+}
+
+/// A filter whose names are resolved in one snapshot, so that a key alone decides.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Selection {
+    filter: Arc<Filter>,
+    named: HashSet<NodeKey>,
+    /// These match also where no node was advertised.
+    named_ids: HashSet<IgpId>,
+    in_isis_areas: HashSet<NodeKey>,
+}
+
+impl Selection {
+    pub fn new(filter: Arc<Filter>, snapshot: &Snapshot) -> Self {
+        let mut selection = Self::default();
+        for name in &filter.nodes {
+            match name.parse() {
+                Ok(key) => drop(selection.named.insert(key)),
+                Err(BadId) => {
+                    selection.named.extend(snapshot.routers().resolve(name).into_iter().flatten());
+                    selection.named_ids.extend(name.parse::<IgpId>());
+                }
+            }
+        }
+        let areas: HashSet<&IsisArea> = filter.areas.iter().flat_map(|area| &area.isis).collect();
+        if !areas.is_empty() {
+            let nodes = snapshot.nodes.iter();
+            let inside = nodes
+                .filter(|node| node.announced.isis_areas.iter().any(|area| areas.contains(area)));
+            selection.in_isis_areas = inside.map(|node| node.key).collect();
+        }
+        Self { filter, ..selection }
+    }
+
+    /// The same filter, resolved in another snapshot.
+    pub(super) fn renewed(&self, snapshot: &Snapshot) -> Self {
+        Self::new(Arc::clone(&self.filter), snapshot)
+    }
+
+    /// Whether another snapshot could resolve the filter otherwise.
+    pub(super) fn depends_on_names(&self) -> bool {
+        self.filter.areas.iter().any(|area| area.isis.is_some())
+            || self.filter.nodes.iter().any(|name| name.parse::<NodeKey>().is_err())
+    }
+
+    pub fn wants(&self, kind: Kind) -> bool {
+        self.filter.kinds.is_empty() || self.filter.kinds.contains(&kind)
+    }
+
+    pub fn passes(&self, key: &Key) -> bool {
+        let Filter { protocols, areas, topologies, nodes, .. } = &*self.filter;
+        let ends = key.nodes();
+        let named =
+            |node: &&NodeKey| self.named.contains(node) || self.named_ids.contains(&node.igp_id);
+        self.wants(key.kind())
+            && (protocols.is_empty() || protocols.contains(&ends[0].protocol))
+            && (topologies.is_empty() || key.topology().is_none_or(|id| topologies.contains(&id)))
+            && (nodes.is_empty() || ends.iter().any(named))
+            && (areas.is_empty() || ends.iter().any(|node| self.is_in_area(node)))
+    }
+
+    fn is_in_area(&self, node: &NodeKey) -> bool {
+        // A pseudonode advertises no areas. It is where its designated router is.
+        let igp_id = node.igp_id.designated_router().unwrap_or(node.igp_id);
+        node.area.is_some() && self.filter.areas.iter().any(|area| area.ospf == node.area)
+            || self.in_isis_areas.contains(&NodeKey { igp_id, ..*node })
+    }
+}

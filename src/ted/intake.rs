@@ -1,0 +1,74 @@
+//! What collectors tell the TED.
+
+use std::sync::{
+    Arc, OnceLock,
+    atomic::{AtomicU32, Ordering::Relaxed},
+};
+
+use super::Source;
+use crate::model::Observation;
+
+#[derive(Debug)]
+pub struct Report {
+    pub session: Arc<Session>,
+    pub event: Event,
+}
+
+#[derive(Debug)]
+pub enum Event {
+    /// The session begins, and ends the source's previous one.
+    Up {
+        /// The peer has just started, and may be silent for a while before its transfer.
+        restarting: bool,
+    },
+    /// Whole updates. No reader sees a part of them.
+    Observed(Vec<Observation>),
+    /// The source has sent all that it holds, so what it held before and did not repeat is gone.
+    EndOfTransfer,
+    Down,
+}
+
+/// One stretch of time in which a source is up.
+#[derive(Debug)]
+pub struct Session {
+    pub source: Arc<Source>,
+    /// Written by the TED's thread alone.
+    pub(super) copies: AtomicU32,
+    refusal: OnceLock<String>,
+    refused: tokio::sync::Notify,
+}
+
+impl Session {
+    pub fn new(source: Arc<Source>) -> Arc<Self> {
+        let (copies, refusal, refused) = Default::default();
+        Arc::new(Self { source, copies, refusal, refused })
+    }
+
+    pub fn report(self: &Arc<Self>, event: Event) -> Report {
+        Report { session: Arc::clone(self), event }
+    }
+
+    /// Why the TED takes nothing more from this session, if that is so.
+    pub fn refusal(&self) -> Option<&str> {
+        self.refusal.get().map(String::as_str)
+    }
+
+    /// Waits until there is a [`Self::refusal`].
+    pub async fn refused(&self) -> &str {
+        loop {
+            if let Some(refusal) = self.refusal() {
+                return refusal;
+            }
+            self.refused.notified().await;
+        }
+    }
+
+    pub(super) fn refuse(&self, why: String) {
+        self.refusal.get_or_init(|| why);
+        self.refused.notify_one();
+    }
+
+    pub(super) fn copies(&self) -> u32 {
+        self.copies.load(Relaxed)
+    }
+}

@@ -1,0 +1,230 @@
+//! What links need beyond other objects: twins, the two-way check, and damping's timers.
+//!
+//! Twins are links that one source advertises at once and that agree in their whole key. The one
+//! with the least digest of its other descriptors keeps the plain id, so every replica agrees.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use super::{
+    Entry, Session,
+    copies::{Copies, Refusal},
+    damping::{Damping, Holds, Tally},
+    table::{Bucket, Slot, Table},
+};
+use crate::model::{Advert, Link, LinkKey, Tick};
+
+/// Links between two nodes in one topology, both directions counted. The largest bundles that are
+/// run as separate links have 64 members.
+const MAX_PARALLELS: usize = 512;
+
+pub struct Links {
+    pub table: Table<Link>,
+    pub damping: Damping,
+    pub tally: Tally,
+    /// One for each link that has something held.
+    timers: BTreeSet<(Tick, Slot)>,
+}
+
+impl Links {
+    pub fn new(damping: Damping) -> Self {
+        Self { table: Table::new(), damping, tally: Tally::default(), timers: BTreeSet::new() }
+    }
+
+    pub fn apply(
+        &mut self,
+        session: &Arc<Session>,
+        advert: Advert<LinkKey, Link>,
+        now: Tick,
+    ) -> Result<(), Refusal> {
+        let mut bucket = self.table.bucket(&advert.key);
+        let family = self.family(&bucket, &advert.key);
+        let find = |wanted: &dyn Fn(&Entry<Link>) -> bool| {
+            family.iter().copied().find(|&slot| wanted(self.table.entry(slot)))
+        };
+        let found = find(&|entry| entry.copies.has_route(session, advert.route)).or_else(|| {
+            find(&|entry| entry.copies.values().any(|(copy, _)| copy.variant == advert.variant))
+        });
+        if found.is_none() && advert.value.is_some() && bucket.len() >= MAX_PARALLELS {
+            return Err(Refusal::Parallels(MAX_PARALLELS));
+        }
+        let slot = match (found.or_else(|| find(&|entry| entry.key.twin == 0)), &advert.value) {
+            (Some(slot), _) => slot,
+            (None, Some(value)) => self.insert(advert.key, value, &mut bucket),
+            (None, None) => return Ok(()),
+        };
+        let entry = self.table.edit(slot);
+        entry.copies.apply(session, advert)?;
+        if family.len() > 1 || has_several_variants(entry) {
+            self.regroup(slot, &mut bucket, now);
+        } else {
+            self.settle(slot, &bucket, false, now);
+        }
+        Ok(())
+    }
+
+    pub fn revise(&mut self, session: &Arc<Session>, edit: &impl Fn(&mut dyn Copies), now: Tick) {
+        // All edits come first, as regrouping moves copies between slots.
+        let slots = self.table.slots_of(session);
+        slots.iter().for_each(|&slot| edit(&mut self.table.edit(slot).copies));
+        for slot in slots {
+            let key = self.table.entry(slot).key;
+            let mut bucket = self.table.bucket(&key);
+            if self.family(&bucket, &key).len() > 1 {
+                self.regroup(slot, &mut bucket, now);
+            } else {
+                self.settle(slot, &bucket, false, now);
+            }
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Tick> {
+        self.timers.first().map(|(due, _)| *due)
+    }
+
+    pub fn handle_timeouts(&mut self, now: Tick) {
+        while let Some(&(_, slot)) = self.timers.first().filter(|(due, _)| *due <= now) {
+            let observed = Arc::clone(&self.table.entry(slot).observed);
+            self.damp(slot, Some(&observed), now);
+        }
+    }
+
+    /// The slots of `key` and its twins.
+    fn family(&self, bucket: &[Slot], key: &LinkKey) -> Bucket {
+        let related =
+            |slot: &Slot| LinkKey { twin: key.twin, ..self.table.entry(*slot).key } == *key;
+        bucket.iter().copied().filter(related).collect()
+    }
+
+    fn insert(&mut self, key: LinkKey, value: &Arc<Link>, bucket: &mut Bucket) -> Slot {
+        let slot = self.table.insert(key, value);
+        bucket.push(slot);
+        slot
+    }
+
+    /// Moves each copy in the family of `edited` to the twin where it belongs, and settles them.
+    fn regroup(&mut self, edited: Slot, bucket: &mut Bucket, now: Tick) {
+        let key = self.table.entry(edited).key;
+        let family = self.family(bucket, &key);
+        let twins = self.twins(&family);
+        let twin_of = |variant: u32| if twins.contains(&variant) { variant } else { 0 };
+        let mut moved = Bucket::new();
+        for &from in &family {
+            let twin = self.table.entry(from).key.twin;
+            if self.table.entry(from).copies.values().all(|(copy, _)| twin_of(copy.variant) == twin)
+            {
+                continue;
+            }
+            moved.push(from);
+            let copies = &mut self.table.edit(from).copies;
+            for copy in copies.remove(|copy| copy.value.is_some() && twin_of(copy.variant) != twin)
+            {
+                let key = LinkKey { twin: twin_of(copy.variant), ..key };
+                let to = bucket.iter().copied().find(|&slot| self.table.entry(slot).key == key);
+                let Some(to) = to.or_else(|| Some(self.insert(key, copy.value.as_ref()?, bucket)))
+                else {
+                    continue;
+                };
+                self.table.edit(to).copies.add(copy);
+                moved.push(to);
+            }
+        }
+        for &slot in &moved {
+            self.table.edit(slot).copies.prune();
+            self.settle(slot, bucket, true, now);
+        }
+        if !moved.contains(&edited) {
+            self.settle(edited, bucket, false, now);
+        }
+    }
+
+    /// The variants that need an id of their own.
+    fn twins(&self, family: &[Slot]) -> BTreeSet<u32> {
+        let copies = family.iter().flat_map(|&slot| self.table.entry(slot).copies.values());
+        let said: BTreeSet<_> =
+            copies.map(|(copy, _)| (Arc::as_ptr(copy.source()), copy.variant)).collect();
+        let together = said.iter().zip(said.iter().skip(1)).filter(|(a, b)| a.0 == b.0);
+        let mut twins: BTreeSet<u32> = together.flat_map(|(a, b)| [a.1, b.1]).collect();
+        twins.pop_first();
+        twins
+    }
+
+    /// Brings both views up to date with the copies. If copies have `moved`, the slot may now stand
+    /// for another physical link, whose values must not be held back.
+    fn settle(&mut self, slot: Slot, bucket: &[Slot], moved: bool, now: Tick) {
+        let entry = self.table.edit(slot);
+        let before = entry.visible.then(|| Arc::clone(&entry.observed));
+        entry.merge();
+        let after = entry.visible.then(|| Arc::clone(&entry.observed));
+        let same_ends =
+            before.as_ref().map(|link| &link.ends) == after.as_ref().map(|link| &link.ends);
+        let continues = after.is_some() && (same_ends || !moved);
+        self.damp(slot, before.as_deref().filter(|_| continues), now);
+        if !same_ends {
+            self.pair(slot, bucket);
+        }
+    }
+
+    /// `previous` is the observed value that damping saw last; without one, nothing is held.
+    fn damp(&mut self, slot: Slot, previous: Option<&Link>, now: Tick) {
+        let entry = self.table.edit(slot);
+        let due = |holds: &Option<Box<Holds>>| holds.as_ref().and_then(|holds| holds.next_due());
+        let was_due = due(&entry.holds);
+        match previous {
+            Some(previous) => {
+                let Entry { announced, observed, holds, .. } = entry;
+                let reason =
+                    self.damping.step(announced, observed, previous, holds, &mut self.tally, now);
+                entry.cause = entry.cause.into_iter().chain(reason).min();
+            }
+            None => (entry.announced, entry.holds) = (Arc::clone(&entry.observed), None),
+        }
+        let is_due = due(&entry.holds);
+        if was_due != is_due {
+            was_due.map(|due| self.timers.remove(&(due, slot)));
+            self.timers.extend(is_due.map(|due| (due, slot)));
+        }
+    }
+
+    /// Works out `two_way` for a link whose ends have changed, and for the links that run against it.
+    fn pair(&mut self, slot: Slot, bucket: &[Slot]) {
+        let link = self.table.entry(slot);
+        let mut verdicts = smallvec::SmallVec::<[(Slot, bool); 4]>::new();
+        let mut answered = false;
+        for &other in bucket.iter().filter(|&&other| other != slot) {
+            let back = self.table.entry(other);
+            let pairs = answers(link, back);
+            answered |= pairs;
+            if pairs && !back.two_way {
+                verdicts.push((other, true));
+            } else if !pairs && back.two_way && back.key.local == link.key.remote {
+                let mut others = bucket.iter().filter(|&&third| third != other);
+                if !others.any(|&third| answers(back, self.table.entry(third))) {
+                    verdicts.push((other, false));
+                }
+            }
+        }
+        if answered != link.two_way {
+            verdicts.push((slot, answered));
+        }
+        for (slot, two_way) in verdicts {
+            self.table.edit(slot).two_way = two_way;
+        }
+    }
+}
+
+fn has_several_variants(entry: &Entry<Link>) -> bool {
+    let mut variants = entry.copies.values().map(|(copy, _)| copy.variant);
+    variants.next().is_some_and(|first| variants.any(|variant| variant != first))
+}
+
+fn answers(link: &Entry<Link>, back: &Entry<Link>) -> bool {
+    let (key, other) = (&link.key, &back.key);
+    let opposed =
+        (key.local, key.remote, key.topology) == (other.remote, other.local, other.topology);
+    // On a LAN the far end is no interface, so its addresses say nothing.
+    let lan = key.local.is_pseudonode() || key.remote.is_pseudonode();
+    link.visible
+        && back.visible
+        && opposed
+        && (lan || link.observed.ends.answered_by(&back.observed.ends))
+}

@@ -1,0 +1,234 @@
+//! The database: each source's observations, their merging and damping, and versions.
+//!
+//! [`Ted`] is a state machine that is handed reports and the time. One thread owns it; all others
+//! read the immutable [`Snapshot`]s that it commits.
+
+mod change;
+mod copies;
+pub mod damping;
+mod entry;
+mod feeds;
+mod filter;
+mod follower;
+mod intake;
+mod links;
+mod merge;
+mod published;
+mod snapshot;
+mod source;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::{sync::Arc, time::Duration};
+
+pub use change::{Change, Item, Reason, Stamp, Subject};
+pub use entry::{Entry, Object, View};
+pub use filter::{Area, Filter, Selection};
+pub use follower::{Cursor, Follower, Step};
+pub use intake::{Event, Report, Session};
+pub use published::Published;
+pub use snapshot::Snapshot;
+pub use source::{LogLimit, MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State};
+
+use self::{
+    copies::{Copies, Refusal},
+    damping::Damping,
+    feeds::Feeds,
+    links::Links,
+    snapshot::Names,
+    table::Table,
+};
+use crate::model::{Fault, FaultKind, Node, Now, Observation, Prefix, Srv6Sid, Tick};
+
+/// Stands for all files in the list of what is awaited.
+pub const RECORDINGS: u32 = u32::MAX;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub damping: Damping,
+    /// How long the other sources are awaited once one has finished its first transfer.
+    pub sync_wait: Duration,
+    /// Lists of names, each for nodes that are one router.
+    pub routers: Vec<Vec<String>>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            damping: Damping::default(),
+            sync_wait: Duration::from_secs(30),
+            routers: Vec::new(),
+        }
+    }
+}
+
+pub struct Ted {
+    nodes: Table<Node>,
+    links: Links,
+    prefixes: Table<Prefix>,
+    sids: Table<Srv6Sid>,
+    feeds: Feeds,
+    latest: Arc<Snapshot>,
+}
+
+impl Ted {
+    /// The TED is not synced before a source of each `awaited` place in the settings has finished.
+    pub fn new(epoch: u64, settings: Settings, awaited: Vec<u32>, now: Now) -> Self {
+        let (nodes, prefixes, sids) = (Table::new(), Table::new(), Table::new());
+        let links = Links::new(settings.damping);
+        let latest = Arc::new(Snapshot {
+            epoch,
+            version: 0,
+            synced_since: None,
+            committed: now,
+            changed: [now.wall; 2],
+            nodes: nodes.objects().clone(),
+            links: links.table.objects().clone(),
+            prefixes: prefixes.objects().clone(),
+            sids: sids.objects().clone(),
+            damped: links.tally,
+            names: Arc::new(Names::new(0, settings.routers.into())),
+            log: change::Log::default(),
+        });
+        Self {
+            nodes,
+            links,
+            prefixes,
+            sids,
+            feeds: Feeds::new(awaited, settings.sync_wait),
+            latest,
+        }
+    }
+
+    pub fn handle(&mut self, report: Report, now: Now) {
+        let Report { session, event } = report;
+        match event {
+            Event::Up { restarting } => {
+                if let Some(previous) = self.feeds.live(&session.source) {
+                    self.lose(&previous, now);
+                }
+                self.feeds.begin(session, restarting, now.tick);
+            }
+            _ if !self.feeds.is_live(&session) => {}
+            Event::Observed(observations) => self.observe(&session, observations, now),
+            Event::EndOfTransfer => {
+                for lost in self.feeds.finish(&session.source, now.tick) {
+                    self.revise(&lost, now, |copies| copies.sweep(&lost, &session));
+                }
+            }
+            Event::Down => self.lose(&session, now),
+        }
+    }
+
+    /// When [`Self::handle_timeouts`] next has work.
+    pub fn poll_timeout(&self) -> Option<Tick> {
+        [self.feeds.poll_timeout(), self.links.poll_timeout()].into_iter().flatten().min()
+    }
+
+    pub fn handle_timeouts(&mut self, now: Now) {
+        for expired in self.feeds.handle_timeouts(now.tick) {
+            self.revise(&expired, now, |copies| copies.forget(&expired));
+        }
+        self.links.handle_timeouts(now.tick);
+    }
+
+    /// Ends the reading of files, which ran on their own clock: what they hold stays for good.
+    pub fn keep_recordings(&mut self, damping: Damping, now: Now) {
+        self.feeds.keep_recordings(now.tick);
+        self.links.damping = damping;
+    }
+
+    /// Makes all that happened since the last commit one snapshot; `None` if nothing did.
+    pub fn commit(&mut self, now: Now) -> Option<Arc<Snapshot>> {
+        let synced = self.feeds.is_synced(now.tick);
+        let newly_synced = synced && !self.latest.synced();
+        let edited = self.nodes.is_edited()
+            || self.links.table.is_edited()
+            || self.prefixes.is_edited()
+            || self.sids.is_edited();
+        if !edited && !newly_synced {
+            return None;
+        }
+        let (version, mut changes) = (self.latest.version + 1, Vec::new());
+        self.nodes.commit(version, now.wall, &mut changes);
+        let renamed = changes.iter().any(|change| self.latest.is_renamed_by(change));
+        self.links.table.commit(version, now.wall, &mut changes);
+        self.prefixes.commit(version, now.wall, &mut changes);
+        self.sids.commit(version, now.wall, &mut changes);
+
+        let mut next = Snapshot {
+            committed: now,
+            nodes: self.nodes.objects().clone(),
+            links: self.links.table.objects().clone(),
+            prefixes: self.prefixes.objects().clone(),
+            sids: self.sids.objects().clone(),
+            damped: self.links.tally,
+            names: Arc::clone(&self.latest.names),
+            log: self.latest.log.clone(),
+            ..*self.latest
+        };
+        next.changed[View::Observed as usize] = now.wall;
+        if newly_synced || !changes.is_empty() {
+            next.version = version;
+            next.changed[View::Announced as usize] = now.wall;
+            next.synced_since = next.synced_since.or(synced.then_some(version));
+            next.log.push(version, changes);
+        }
+        if renamed {
+            next.names = Arc::new(next.names.renewed(version));
+        }
+        self.latest = Arc::new(next);
+        Some(self.snapshot())
+    }
+
+    /// The last commit.
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        Arc::clone(&self.latest)
+    }
+
+    fn observe(&mut self, session: &Arc<Session>, observations: Vec<Observation>, now: Now) {
+        if session.refusal().is_some() {
+            return;
+        }
+        let held = session.source.live_objects();
+        for observation in observations {
+            let object = observation.key();
+            let result = match observation {
+                Observation::Node(advert) => self.nodes.apply(session, advert),
+                Observation::Link(advert) => self.links.apply(session, advert, now.tick),
+                Observation::Prefix(advert) => self.prefixes.apply(session, advert),
+                Observation::Sid(advert) => self.sids.apply(session, advert),
+            };
+            let Err(refusal) = result else { continue };
+            let fault = Fault { object: Some(object), ..Fault::new(FaultKind::OverLimit, refusal) };
+            session.source.record(&fault, now);
+            if let Refusal::Objects(_) | Refusal::Bytes = refusal {
+                session.refuse(refusal.to_string());
+                return;
+            }
+        }
+        if session.source.live_objects() > held {
+            self.feeds.heard_news(&session.source, now.tick);
+        }
+    }
+
+    fn lose(&mut self, session: &Arc<Session>, now: Now) {
+        // A peer that comes back with new objects each time must not pile them up.
+        for older in self.feeds.lose(session, now.tick) {
+            self.revise(&older, now, |copies| copies.forget(&older));
+        }
+        self.revise(session, now, |copies| copies.mark_stale(session));
+    }
+
+    /// Applies `edit` to every object that `session` has spoken of.
+    fn revise(&mut self, session: &Arc<Session>, now: Now, edit: impl Fn(&mut dyn Copies)) {
+        if session.copies() == 0 {
+            return;
+        }
+        self.nodes.revise(session, &edit);
+        self.links.revise(session, &edit, now.tick);
+        self.prefixes.revise(session, &edit);
+        self.sids.revise(session, &edit);
+    }
+}

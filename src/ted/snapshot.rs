@@ -1,0 +1,132 @@
+//! The TED at one commit, immutable and shared.
+
+use std::{
+    net::IpAddr,
+    sync::{Arc, OnceLock},
+    time::SystemTime,
+};
+
+use super::{
+    Change, Entry, Item, Object, Selection, Subject, View, change::Log, damping::Tally,
+    table::Objects,
+};
+use crate::model::{Link, Node, NodeKey, NodeNames, Now, Prefix, Routers, Srv6Sid, Tick};
+
+pub struct Snapshot {
+    pub epoch: u64,
+    pub version: u64,
+    /// The first version at which the sources were synced.
+    pub(super) synced_since: Option<u64>,
+    pub(super) committed: Now,
+    /// When each view last changed.
+    pub(super) changed: [SystemTime; 2],
+    pub nodes: Objects<Node>,
+    pub links: Objects<Link>,
+    pub prefixes: Objects<Prefix>,
+    pub sids: Objects<Srv6Sid>,
+    pub damped: Tally,
+    pub(super) names: Arc<Names>,
+    pub(super) log: Log,
+}
+
+impl Snapshot {
+    pub fn synced(&self) -> bool {
+        self.was_synced_at(self.version)
+    }
+
+    pub fn was_synced_at(&self, version: u64) -> bool {
+        self.synced_since.is_some_and(|since| since <= version)
+    }
+
+    pub fn time(&self, view: View) -> SystemTime {
+        self.changed[view as usize]
+    }
+
+    /// The time of day at which a timer of this snapshot is due.
+    pub fn wall_time(&self, tick: Tick) -> SystemTime {
+        self.committed.advanced_to(tick).wall
+    }
+
+    /// The chosen objects: nodes, links, prefixes and SIDs, each in no particular order.
+    pub fn items<'a>(&'a self, selection: &'a Selection) -> impl Iterator<Item = Item> + 'a {
+        fn chosen<'a, O: Object>(
+            objects: &'a Objects<O>,
+            selection: &'a Selection,
+        ) -> impl Iterator<Item = Item> + 'a {
+            let all = selection.wants(O::KIND).then(|| objects.iter()).into_iter().flatten();
+            all.filter(|entry| selection.passes(&O::key(entry.key))).cloned().map(O::item)
+        }
+        let (nodes, links) = (chosen(&self.nodes, selection), chosen(&self.links, selection));
+        nodes
+            .chain(links)
+            .chain(chosen(&self.prefixes, selection))
+            .chain(chosen(&self.sids, selection))
+    }
+
+    /// Built when first asked for, and shared by later snapshots until a node's names change.
+    pub fn routers(&self) -> &Routers {
+        self.names.routers.get_or_init(|| {
+            let names = |entry: &Arc<Entry<Node>>| NodeNames {
+                key: entry.key,
+                name: entry.announced.name.clone(),
+                router_ids: entry.announced.router_ids(&entry.key).collect(),
+            };
+            Routers::new(self.nodes.iter().map(names).collect(), &self.names.joins)
+        })
+    }
+
+    /// The routers that `name` can mean, each as its nodes. Beyond what nodes advertise, it may be
+    /// an interface address, or the id of a node that only links mention.
+    pub fn find_routers(&self, name: &str) -> Vec<Vec<NodeKey>> {
+        let routers = self.routers();
+        let mut found: Vec<Vec<NodeKey>> =
+            routers.resolve(name).into_iter().map(Vec::from).collect();
+        if !found.is_empty() {
+            return found;
+        }
+        let (key, igp_id, address) =
+            (name.parse().ok(), name.parse().ok(), name.parse::<IpAddr>().ok());
+        for link in self.links.iter() {
+            let ends = &link.announced.ends;
+            for (node, addresses) in
+                [(link.key.local, &ends.local_addresses), (link.key.remote, &ends.remote_addresses)]
+            {
+                let owns = !node.is_pseudonode()
+                    && address.is_some_and(|address| addresses.contains(&address));
+                if owns || Some(node) == key || Some(node.igp_id) == igp_id {
+                    found.push(routers.siblings(&node).map_or(vec![node], Vec::from));
+                }
+            }
+        }
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    /// Whether a change after this snapshot alters what names and areas stand for.
+    pub(super) fn is_renamed_by(&self, change: &Change) -> bool {
+        let Subject::Present(Item::Node(new)) = &change.subject else { return true };
+        self.nodes.get(&new.key).is_none_or(|old| {
+            let (old, new) = (&old.announced, &new.announced);
+            (&old.name, &old.te_router_ids, &old.isis_areas)
+                != (&new.name, &new.te_router_ids, &new.isis_areas)
+        })
+    }
+}
+
+pub(super) struct Names {
+    /// The version since which they have not changed.
+    pub version: u64,
+    joins: Arc<[Vec<String>]>,
+    routers: OnceLock<Routers>,
+}
+
+impl Names {
+    pub fn new(version: u64, joins: Arc<[Vec<String>]>) -> Self {
+        Self { version, joins, routers: OnceLock::new() }
+    }
+
+    pub fn renewed(&self, version: u64) -> Self {
+        Self::new(version, Arc::clone(&self.joins))
+    }
+}

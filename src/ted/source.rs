@@ -1,0 +1,255 @@
+//! Who tells the TED things, how they rank, and how they are doing.
+
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed},
+    },
+    time::{Duration, SystemTime},
+};
+
+use crate::model::{Fault, FaultKind, Kind, Now, Tick, text::Printable};
+
+/// Far above the handful of reflectors in real use; it bounds peers that a prefix admits.
+pub const MAX_SOURCES: usize = 1024;
+
+/// Enough lines to show a pattern, and few enough that a broken router cannot fill a disk.
+const LOG_LINES: u32 = 10;
+const LOG_WINDOW: Duration = Duration::from_secs(60);
+
+/// In the order of rank, the highest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum SourceKind {
+    BgpLs,
+}
+
+#[derive(Clone, Debug)]
+pub struct SourceSettings {
+    pub name: String,
+    pub kind: SourceKind,
+    /// It comes from a file, and ranks below everything live.
+    pub recorded: bool,
+    /// Its place in the settings, which decides between equals.
+    pub order: u32,
+    pub stale_time: Duration,
+    pub max_objects: u32,
+}
+
+#[derive(Debug)]
+pub struct Source {
+    pub settings: SourceSettings,
+    health: Mutex<Health>,
+    pub(super) holdings: Holdings,
+}
+
+/// What the TED holds from a source. Only the TED's thread writes it.
+#[derive(Debug, Default)]
+pub(super) struct Holdings {
+    pub objects: [AtomicU32; 4],
+    pub stale: AtomicU32,
+    pub links_with_metrics: AtomicU32,
+    pub live_bytes: AtomicU64,
+    pub synced: AtomicBool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Down,
+    Connecting,
+    Up,
+}
+
+/// What a source's collector says of it.
+#[derive(Clone, Debug)]
+pub struct Health {
+    pub state: State,
+    pub protocol_state: &'static str,
+    pub since: SystemTime,
+    pub last_error: Option<(SystemTime, String)>,
+    pub messages: u64,
+    pub sessions: u64,
+    /// In the order of [`FaultKind::ALL`].
+    pub faults: [u64; FaultKind::ALL.len()],
+    pub last_fault: Option<String>,
+    pub agreed: Vec<String>,
+    pub hints: Vec<String>,
+    log: LogLimit,
+}
+
+impl Source {
+    pub fn new(settings: SourceSettings, now: SystemTime) -> Arc<Self> {
+        let health = Health {
+            state: State::Down,
+            protocol_state: "Idle",
+            since: now,
+            last_error: None,
+            messages: 0,
+            sessions: 0,
+            faults: Default::default(),
+            last_fault: None,
+            agreed: Vec::new(),
+            hints: Vec::new(),
+            log: LogLimit::default(),
+        };
+        Arc::new(Self { settings, health: health.into(), holdings: Holdings::default() })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.settings.name
+    }
+
+    /// The lower, the higher the source ranks.
+    pub fn rank(&self) -> impl Ord + '_ {
+        let SourceSettings { recorded, kind, order, name, .. } = &self.settings;
+        (recorded, kind, order, name)
+    }
+
+    pub fn health(&self) -> MutexGuard<'_, Health> {
+        lock(&self.health)
+    }
+
+    /// Counts a fault in what the source sent, and logs it.
+    pub fn record(&self, fault: &Fault, now: Now) {
+        let text = fault.to_string();
+        self.warn(&text, now);
+        let mut health = self.health();
+        health.faults[fault.kind as usize] += 1;
+        health.last_fault = Some(text);
+    }
+
+    /// Notes why a session failed or ended, and logs it unless it is the same as last time.
+    pub fn fail(&self, error: String, now: Now) {
+        let mut health = self.health();
+        let repeated = health.state != State::Up
+            && health.last_error.as_ref().is_some_and(|(_, last)| *last == error);
+        health.last_error = Some((now.wall, error.clone()));
+        drop(health);
+        if !repeated {
+            self.warn(&error, now);
+        }
+    }
+
+    pub fn warn(&self, text: &str, now: Now) {
+        // A file's clock runs fast, so a file gets one window in all.
+        let tick = if self.settings.recorded { Tick::START } else { now.tick };
+        let Some(skipped) = self.health().log.admit(tick) else { return };
+        let (source, text) = (Printable(self.name()), Printable(text));
+        match skipped {
+            0 => tracing::warn!("{source}: {text}"),
+            _ => tracing::warn!("{source}: {text} (after {skipped} more that were not logged)"),
+        }
+    }
+
+    /// Stale ones included.
+    pub fn objects(&self, kind: Kind) -> u32 {
+        self.holdings.objects[kind as usize].load(Relaxed)
+    }
+
+    pub fn all_objects(&self) -> u32 {
+        self.holdings.objects.iter().map(|count| count.load(Relaxed)).sum()
+    }
+
+    pub fn stale_objects(&self) -> u32 {
+        self.holdings.stale.load(Relaxed)
+    }
+
+    pub(super) fn live_objects(&self) -> u32 {
+        self.all_objects() - self.stale_objects()
+    }
+
+    pub fn links_with_metrics(&self) -> u32 {
+        self.holdings.links_with_metrics.load(Relaxed)
+    }
+
+    /// Whether the present session has finished its first transfer.
+    pub fn is_synced(&self) -> bool {
+        self.holdings.synced.load(Relaxed)
+    }
+}
+
+impl Health {
+    pub fn enter(&mut self, state: State, protocol_state: &'static str, now: SystemTime) {
+        if (state == State::Up) != (self.state == State::Up) {
+            self.since = now;
+            self.sessions += u64::from(state == State::Up);
+        }
+        (self.state, self.protocol_state) = (state, protocol_state);
+    }
+}
+
+/// Lets a few lines through each minute.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LogLimit {
+    window_end: Option<Tick>,
+    lines: u32,
+    skipped: u64,
+}
+
+impl LogLimit {
+    /// If a line may be logged now, the number that were skipped before it.
+    pub fn admit(&mut self, now: Tick) -> Option<u64> {
+        if self.window_end.is_none_or(|end| now >= end) {
+            (self.window_end, self.lines) = (Some(now + LOG_WINDOW), 0);
+        }
+        if self.lines == LOG_LINES {
+            self.skipped += 1;
+            return None;
+        }
+        self.lines += 1;
+        Some(std::mem::take(&mut self.skipped))
+    }
+}
+
+/// All sources, for status and metrics.
+#[derive(Debug, Default)]
+pub struct Sources {
+    list: Mutex<Vec<Arc<Source>>>,
+    hints: Mutex<BTreeMap<String, String>>,
+}
+
+impl Sources {
+    pub fn add(&self, source: Arc<Source>) {
+        let mut all = lock(&self.list);
+        let place = all.partition_point(|other| other.rank() <= source.rank());
+        all.insert(place, source);
+    }
+
+    pub fn remove(&self, source: &Arc<Source>) {
+        lock(&self.list).retain(|other| !Arc::ptr_eq(other, source));
+    }
+
+    /// The highest ranking first.
+    pub fn all(&self) -> Vec<Arc<Source>> {
+        lock(&self.list).clone()
+    }
+
+    /// Sets or clears what there is to say on a topic that concerns no one source.
+    pub fn set_hint(&self, topic: &str, hint: Option<String>) {
+        match hint {
+            Some(hint) => lock(&self.hints).insert(topic.to_owned(), hint),
+            None => lock(&self.hints).remove(topic),
+        };
+    }
+
+    pub fn hints(&self) -> Vec<String> {
+        lock(&self.hints).values().cloned().collect()
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flood_of_faults_is_logged_in_a_few_lines_and_the_rest_is_counted() {
+        let mut limit = LogLimit::default();
+        assert_eq!((0..1000).filter_map(|_| limit.admit(Tick::START)).count(), 10);
+        assert_eq!(limit.admit(Tick::START + LOG_WINDOW), Some(990));
+        assert_eq!(limit.admit(Tick::START + LOG_WINDOW), Some(0));
+    }
+}

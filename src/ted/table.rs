@@ -1,0 +1,217 @@
+//! The objects of one kind, laid out so that a snapshot costs nothing.
+//!
+//! Entries sit in numbered slots of a persistent vector, which a commit shares with readers. An
+//! index that writer and readers share maps digests of keys to slots. It may be newer than a
+//! reader's slots, so a reader checks each key that it finds.
+
+use std::{sync::Arc, time::SystemTime};
+
+use dashmap::DashMap;
+use foldhash::fast::RandomState;
+use smallvec::SmallVec;
+
+use super::{
+    Change, Entry, Object, Reason, Session, Stamp, Subject,
+    change::Removal,
+    copies::{Copies, Refusal},
+};
+use crate::model::Advert;
+
+pub type Slot = u32;
+pub type Bucket = SmallVec<[Slot; 4]>;
+
+/// The objects of one kind at one commit.
+#[derive(Clone)]
+pub struct Objects<O: Object> {
+    slots: imbl::Vector<Option<Arc<Entry<O>>>>,
+    index: Arc<DashMap<u64, Bucket, RandomState>>,
+    count: usize,
+}
+
+impl<O: Object> Objects<O> {
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<Entry<O>>> {
+        self.slots.iter().flatten().filter(|entry| entry.visible)
+    }
+
+    pub fn get(&self, key: &O::Key) -> Option<&Arc<Entry<O>>> {
+        let mut candidates = self.bucket(key).into_iter().filter_map(|slot| self.at(slot));
+        candidates.find(|entry| entry.key == *key && entry.visible)
+    }
+
+    fn at(&self, slot: Slot) -> Option<&Arc<Entry<O>>> {
+        self.slots.get(slot as usize)?.as_ref()
+    }
+
+    fn bucket(&self, key: &O::Key) -> Bucket {
+        self.index
+            .get(&self.digest(key))
+            .map(|bucket| Bucket::from_slice(&bucket))
+            .unwrap_or_default()
+    }
+
+    fn digest(&self, key: &O::Key) -> u64 {
+        O::digest(key, self.index.hasher())
+    }
+}
+
+pub struct Table<O: Object> {
+    current: Objects<O>,
+    committed: Objects<O>,
+    /// Slots that were edited since the last commit, some of them more than once.
+    edited: Vec<Slot>,
+    free: Vec<Slot>,
+}
+
+impl<O: Object> Table<O> {
+    pub fn new() -> Self {
+        let empty = Objects { slots: imbl::Vector::new(), index: Arc::default(), count: 0 };
+        Self { current: empty.clone(), committed: empty, edited: Vec::new(), free: Vec::new() }
+    }
+
+    pub fn objects(&self) -> &Objects<O> {
+        &self.committed
+    }
+
+    pub fn is_edited(&self) -> bool {
+        !self.edited.is_empty()
+    }
+
+    /// For objects that are not damped.
+    pub fn apply(
+        &mut self,
+        session: &Arc<Session>,
+        advert: Advert<O::Key, O>,
+    ) -> Result<(), Refusal> {
+        let found =
+            self.bucket(&advert.key).into_iter().find(|&slot| self.entry(slot).key == advert.key);
+        let Some(slot) = found.or_else(|| Some(self.insert(advert.key, advert.value.as_ref()?)))
+        else {
+            return Ok(());
+        };
+        let entry = self.edit(slot);
+        entry.copies.apply(session, advert)?;
+        Self::announce(entry);
+        Ok(())
+    }
+
+    /// For objects that are not damped.
+    pub fn revise(&mut self, session: &Arc<Session>, edit: &impl Fn(&mut dyn Copies)) {
+        for slot in self.slots_of(session) {
+            let entry = self.edit(slot);
+            edit(&mut entry.copies);
+            Self::announce(entry);
+        }
+    }
+
+    pub fn slots_of(&self, session: &Arc<Session>) -> Vec<Slot> {
+        let mentions = |entry: &Option<Arc<Entry<O>>>| {
+            entry.as_ref().is_some_and(|e| e.copies.mentions(session))
+        };
+        (0..)
+            .zip(&self.current.slots)
+            .filter(|(_, entry)| mentions(entry))
+            .map(|(slot, _)| slot)
+            .collect()
+    }
+
+    pub fn bucket(&self, key: &O::Key) -> Bucket {
+        self.current.bucket(key)
+    }
+
+    pub fn entry(&self, slot: Slot) -> &Entry<O> {
+        self.current.at(slot).expect("slots are freed only at a commit, and leave the index then")
+    }
+
+    pub fn edit(&mut self, slot: Slot) -> &mut Entry<O> {
+        if self.edited.last() != Some(&slot) {
+            self.edited.push(slot);
+        }
+        self.unshare(slot)
+    }
+
+    /// Makes an entry without copies. It is gone at the next commit unless it gets one.
+    pub fn insert(&mut self, key: O::Key, value: &Arc<O>) -> Slot {
+        let entry = Some(Arc::new(Entry::new(key, value)));
+        let slots = &mut self.current.slots;
+        let slot = self.free.pop().unwrap_or(slots.len() as Slot);
+        match slots.get_mut(slot as usize) {
+            Some(free) => *free = entry,
+            None => slots.push_back(entry),
+        }
+        self.current.index.entry(self.current.digest(&key)).or_default().push(slot);
+        self.edited.push(slot);
+        slot
+    }
+
+    /// Adds each object's net change since the last commit to `changes`.
+    pub fn commit(&mut self, version: u64, time: SystemTime, changes: &mut Vec<Change>) {
+        if !self.is_edited() {
+            return;
+        }
+        let mut edited = std::mem::take(&mut self.edited);
+        edited.sort_unstable();
+        edited.dedup();
+        for slot in edited {
+            let before = self.committed.at(slot).filter(|entry| entry.visible).cloned();
+            let entry = self.unshare(slot);
+            let stamp = |reason, groups| Stamp { version, time, reason, groups };
+            let (stamp, removal) = match (&before, entry.visible) {
+                (None, false) => (None, None),
+                (None, true) => {
+                    entry.added = version;
+                    (Some(stamp(Reason::Added, [false; 4])), None)
+                }
+                (Some(before), true) => {
+                    let groups = || entry.announced.differences(&before.announced);
+                    (entry.reason_since(before).map(|reason| stamp(reason, groups())), None)
+                }
+                (Some(before), false) => {
+                    let stamp = stamp(Reason::Removed, [false; 4]);
+                    (
+                        Some(stamp),
+                        Some(Removal { key: O::key(before.key), added: before.added, stamp }),
+                    )
+                }
+            };
+            (entry.stamp, entry.cause) = (stamp.unwrap_or(entry.stamp), None);
+            let (visible, abandoned) = (entry.visible, entry.copies.is_empty());
+            self.current.count =
+                self.current.count + usize::from(visible) - usize::from(before.is_some());
+            let subject = match removal {
+                Some(removal) => Some(Subject::Removed(Arc::new(removal))),
+                None => {
+                    self.current.at(slot).map(|entry| Subject::Present(O::item(Arc::clone(entry))))
+                }
+            };
+            changes.extend(stamp.zip(subject).map(|(stamp, subject)| Change { stamp, subject }));
+            if abandoned {
+                self.release(slot);
+            }
+        }
+        self.committed = self.current.clone();
+    }
+
+    fn announce(entry: &mut Entry<O>) {
+        entry.merge();
+        entry.announced = Arc::clone(&entry.observed);
+    }
+
+    fn unshare(&mut self, slot: Slot) -> &mut Entry<O> {
+        let entry = self.current.slots.get_mut(slot as usize).and_then(Option::as_mut);
+        Arc::make_mut(entry.expect("slots are freed only at a commit, and leave the index then"))
+    }
+
+    fn release(&mut self, slot: Slot) {
+        let digest = self.current.digest(&self.entry(slot).key);
+        self.current.index.remove_if_mut(&digest, |_, bucket| {
+            bucket.retain(|other| *other != slot);
+            bucket.is_empty()
+        });
+        self.current.slots.set(slot as usize, None);
+        self.free.push(slot);
+    }
+}

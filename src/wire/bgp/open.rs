@@ -1,0 +1,195 @@
+//! OPEN messages and their capabilities (RFC 4271 section 4.2, RFC 5492, RFC 9072).
+
+use std::net::Ipv4Addr;
+
+use super::{Code, Error, Family, Type, message};
+use crate::wire::Reader;
+
+const VERSION: u8 = 4;
+/// Stands in for an AS number that needs four bytes (RFC 6793).
+const AS_TRANS: u16 = 23456;
+const CAPABILITIES: u8 = 2;
+const EXTENDED_PARAMETERS: u8 = 255;
+
+const MULTIPROTOCOL: u8 = 1;
+const EXTENDED_MESSAGE: u8 = 6;
+const GRACEFUL_RESTART: u8 = 64;
+const FOUR_BYTE_AS: u8 = 65;
+const ADD_PATH: u8 = 69;
+
+/// An OPEN, with the capabilities that concern the link-state family.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Open {
+    pub asn: u32,
+    pub hold_time: u16,
+    pub router_id: Ipv4Addr,
+    pub link_state: bool,
+    pub extended_messages: bool,
+    pub graceful_restart: Option<GracefulRestart>,
+    pub receives_paths: bool,
+    pub sends_paths: bool,
+}
+
+/// RFC 4724 section 3.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GracefulRestart {
+    /// The speaker has just restarted, and may wait for its other peers before it sends routes.
+    pub restarting: bool,
+    pub seconds: u16,
+}
+
+impl Open {
+    /// An OPEN that offers the link-state family and four-byte AS numbers, and nothing else.
+    pub fn new(asn: u32, router_id: Ipv4Addr, hold_time: u16) -> Self {
+        Self {
+            asn,
+            hold_time,
+            router_id,
+            link_state: true,
+            extended_messages: false,
+            graceful_restart: None,
+            receives_paths: false,
+            sends_paths: false,
+        }
+    }
+
+    pub fn decode(body: &[u8]) -> Result<Self, Error> {
+        let malformed = || Error::new(Code::MALFORMED_OPEN, "the OPEN's lengths do not add up");
+        let mut reader = Reader(body);
+        let version = reader.u8().ok_or_else(malformed)?;
+        if version != VERSION {
+            let cause = format!("the peer speaks BGP version {version}");
+            return Err(Error::new(Code::BAD_VERSION, cause).with_data(&[0, VERSION]));
+        }
+        let mut fixed = || Some((reader.u16()?, reader.u16()?, reader.u32()?));
+        let (asn, hold_time, router_id) = fixed().ok_or_else(malformed)?;
+        let mut open =
+            Self { link_state: false, ..Self::new(asn.into(), router_id.into(), hold_time) };
+        for (kind, value) in parameters(reader).ok_or_else(malformed)? {
+            if kind != CAPABILITIES {
+                let cause = format!("the OPEN has optional parameter {kind}");
+                return Err(Error::new(Code::UNSUPPORTED_PARAMETER, cause));
+            }
+            open.read_capabilities(Reader(value)).ok_or_else(malformed)?;
+        }
+        Ok(open)
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let family = Family::LINK_STATE.bytes();
+        let mut capabilities = Vec::new();
+        let mut add = |code: u8, parts: &[&[u8]]| {
+            let value = parts.concat();
+            capabilities.extend([code, value.len() as u8].into_iter().chain(value));
+        };
+        if self.link_state {
+            add(MULTIPROTOCOL, &[&family[..2], &[0], &family[2..]]);
+        }
+        if self.extended_messages {
+            add(EXTENDED_MESSAGE, &[]);
+        }
+        if let Some(GracefulRestart { restarting, seconds }) = self.graceful_restart {
+            let word = u16::from(restarting) << 15 | seconds.min(0xfff);
+            add(GRACEFUL_RESTART, &[&word.to_be_bytes(), &family, &[0]]);
+        }
+        add(FOUR_BYTE_AS, &[&self.asn.to_be_bytes()]);
+        let paths = u8::from(self.receives_paths) | u8::from(self.sends_paths) << 1;
+        if paths != 0 {
+            add(ADD_PATH, &[&family, &[paths]]);
+        }
+        let length = capabilities.len() as u8;
+        let body = [
+            &[VERSION][..],
+            &u16::try_from(self.asn).unwrap_or(AS_TRANS).to_be_bytes(),
+            &self.hold_time.to_be_bytes(),
+            &self.router_id.octets(),
+            &[length + 2, CAPABILITIES, length],
+            &capabilities,
+        ];
+        message(Type::Open, &body.concat())
+    }
+
+    fn read_capabilities(&mut self, mut capabilities: Reader<'_>) -> Option<()> {
+        while !capabilities.is_empty() {
+            let code = capabilities.u8()?;
+            let mut value = Reader(capabilities.counted8()?);
+            match code {
+                MULTIPROTOCOL => {
+                    let (afi, [_, safi]) = (value.u16()?, value.array()?);
+                    self.link_state |= Family(afi, safi) == Family::LINK_STATE;
+                }
+                EXTENDED_MESSAGE => self.extended_messages = true,
+                GRACEFUL_RESTART => {
+                    // Speakers that follow the RFC's drafts send it empty.
+                    let word = value.u16().unwrap_or(0);
+                    let (restarting, seconds) = (word >> 15 == 1, word & 0xfff);
+                    self.graceful_restart = Some(GracefulRestart { restarting, seconds });
+                }
+                FOUR_BYTE_AS => self.asn = value.u32()?,
+                ADD_PATH => {
+                    while let Some([family @ .., mode]) = value.array::<4>() {
+                        // RFC 7911 section 4: any other mode is ignored.
+                        if family == Family::LINK_STATE.bytes() && mode <= 3 {
+                            (self.receives_paths, self.sends_paths) =
+                                (mode & 1 != 0, mode & 2 != 0);
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        Some(())
+    }
+}
+
+/// The optional parameters, in their short or their extended form.
+fn parameters(mut reader: Reader<'_>) -> Option<Vec<(u8, &[u8])>> {
+    let extended = matches!(reader.0, [1..=255, EXTENDED_PARAMETERS, ..]);
+    if extended {
+        reader.u16()?;
+    }
+    let counted = if extended { Reader::counted16 } else { Reader::counted8 };
+    let mut list = Reader(counted(&mut reader)?);
+    let mut parameters = Vec::new();
+    while !list.is_empty() {
+        parameters.push((list.u8()?, counted(&mut list)?));
+    }
+    reader.is_empty().then_some(parameters)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{model::text::from_hex, wire::bgp::HEADER_LENGTH};
+
+    fn decode(hex: &str) -> Result<Open, Code> {
+        Open::decode(&from_hex(&hex.replace(' ', "")).unwrap()).map_err(|e| e.notification.code)
+    }
+
+    #[test]
+    fn a_large_as_number_travels_in_its_capability() {
+        let open = Open {
+            extended_messages: true,
+            graceful_restart: Some(GracefulRestart { restarting: true, seconds: 120 }),
+            receives_paths: true,
+            ..Open::new(4_200_000_000, [192, 0, 2, 1].into(), 90)
+        };
+        let body = &open.encode()[HEADER_LENGTH..];
+        assert_eq!(body[1..3], AS_TRANS.to_be_bytes());
+        assert_eq!(Open::decode(body), Ok(open));
+    }
+
+    #[test]
+    fn extended_parameters_are_read() {
+        let open = decode("04 fde8 005a c0000201 ff ff 0009 02 0006 01 04 4004 00 47").unwrap();
+        assert_eq!(open, Open::new(65000, [192, 0, 2, 1].into(), 90));
+    }
+
+    #[test]
+    fn each_fault_has_its_code() {
+        assert_eq!(decode("03 fde8 005a c0000201 00"), Err(Code::BAD_VERSION));
+        assert_eq!(decode("04 fde8 005a c0000201 02 0100"), Err(Code::UNSUPPORTED_PARAMETER));
+        assert_eq!(decode("04 fde8 005a c0000201 04 0202 4104"), Err(Code::MALFORMED_OPEN));
+        assert_eq!(decode("04 fde8 005a c0000201 00 00"), Err(Code::MALFORMED_OPEN));
+    }
+}

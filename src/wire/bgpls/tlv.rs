@@ -1,0 +1,140 @@
+//! TLVs (RFC 9552 section 5.1), and the shapes of value that several of them share.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use crate::{
+    model::{Msd, RawTlv, Sid},
+    wire::Reader,
+};
+
+/// RFC 9552 sections 5.3.1.3 and 5.3.2.7.
+const MAX_NAME_BYTES: usize = 255;
+
+/// Why an NLRI or an attribute cannot be used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Malformed {
+    #[error("TLV {kind} has length {length}, but only {left} bytes are left")]
+    Overrun { kind: u16, length: u16, left: usize },
+    #[error("{0} bytes after the last TLV are too few for another")]
+    Remainder(usize),
+    #[error("TLV {kind} has length {length}, expected {expected}")]
+    Length { kind: u16, length: usize, expected: &'static str },
+    #[error("TLV {0} is out of order")]
+    Order(u16),
+    #[error("TLV {0} appears twice")]
+    Repeated(u16),
+    #[error("it has no {0}")]
+    Missing(&'static str),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Tlv<'a> {
+    pub kind: u16,
+    pub value: &'a [u8],
+}
+
+/// The TLVs in `bytes`. The caller stops at the first error.
+pub fn tlvs(bytes: &[u8]) -> impl Iterator<Item = Result<Tlv<'_>, Malformed>> {
+    let mut reader = Reader(bytes);
+    std::iter::from_fn(move || {
+        let left = reader.0.len();
+        let Some([a, b, c, d]) = reader.array() else {
+            return (left > 0).then_some(Err(Malformed::Remainder(left)));
+        };
+        let (kind, length) = (u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d]));
+        let overrun = Malformed::Overrun { kind, length, left: reader.0.len() };
+        Some(reader.take(length).map(|value| Tlv { kind, value }).ok_or(overrun))
+    })
+}
+
+/// The sub-TLVs of a TLV that has none that tedd knows.
+pub fn all_raw(bytes: &[u8]) -> Result<Vec<RawTlv>, Malformed> {
+    tlvs(bytes).map(|tlv| tlv.map(Tlv::raw)).collect()
+}
+
+/// Sets a value that may come once. The first one counts.
+pub fn once<T>(slot: &mut Option<T>, value: T) {
+    slot.get_or_insert(value);
+}
+
+impl<'a> Tlv<'a> {
+    pub fn raw(self) -> RawTlv {
+        RawTlv::new(self.kind, self.value)
+    }
+
+    pub fn bad_length(self, expected: &'static str) -> Malformed {
+        Malformed::Length { kind: self.kind, length: self.value.len(), expected }
+    }
+
+    pub fn exact<const N: usize>(self) -> Result<[u8; N], Malformed> {
+        const WORDS: [&str; 17] = [
+            "0", "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15",
+            "16",
+        ];
+        self.value.try_into().map_err(|_| self.bad_length(const { WORDS[N] }))
+    }
+
+    /// The first `N` bytes and the rest.
+    pub fn head<const N: usize>(
+        self,
+        expected: &'static str,
+    ) -> Result<([u8; N], &'a [u8]), Malformed> {
+        let (head, rest) = self.value.split_first_chunk().ok_or(self.bad_length(expected))?;
+        Ok((*head, rest))
+    }
+
+    pub fn u8(self) -> Result<u8, Malformed> {
+        self.exact().map(u8::from_be_bytes)
+    }
+
+    pub fn u32(self) -> Result<u32, Malformed> {
+        self.exact().map(u32::from_be_bytes)
+    }
+
+    pub fn ipv4(self) -> Result<IpAddr, Malformed> {
+        self.exact::<4>().map(|bytes| Ipv4Addr::from(bytes).into())
+    }
+
+    pub fn ipv6(self) -> Result<IpAddr, Malformed> {
+        self.exact::<16>().map(|bytes| Ipv6Addr::from(bytes).into())
+    }
+
+    pub fn address(self) -> Result<IpAddr, Malformed> {
+        self.ipv4().or(self.ipv6()).map_err(|_| self.bad_length("4 or 16"))
+    }
+
+    pub fn list<const N: usize>(self) -> Result<impl Iterator<Item = [u8; N]>, Malformed> {
+        let expected = match N {
+            2 => "a multiple of 2",
+            4 => "a multiple of 4",
+            _ => "a multiple of 8",
+        };
+        match self.value.as_chunks() {
+            (items, []) => Ok(items.iter().copied()),
+            _ => Err(self.bad_length(expected)),
+        }
+    }
+
+    pub fn words(self) -> Result<impl Iterator<Item = u32>, Malformed> {
+        Ok(self.list()?.map(u32::from_be_bytes))
+    }
+
+    pub fn msds(self) -> Result<impl Iterator<Item = Msd>, Malformed> {
+        Ok(self.list()?.map(|[kind, depth]| Msd { kind, depth }))
+    }
+
+    /// A host or link name, without the padding that some routers add. `None` if it is empty.
+    pub fn name(self) -> Option<Box<str>> {
+        let text = String::from_utf8_lossy(self.value.get(..MAX_NAME_BYTES).unwrap_or(self.value));
+        Some(text.trim_end_matches('\0')).filter(|name| !name.is_empty()).map(Box::from)
+    }
+}
+
+/// A label in three bytes or an index in four (RFC 9085 section 2.1.1).
+pub fn sid(bytes: &[u8]) -> Option<Sid> {
+    match *bytes {
+        [a, b, c] => Some(Sid::Label(u32::from_be_bytes([0, a & 0x0f, b, c]))),
+        [a, b, c, d] => Some(Sid::Index(u32::from_be_bytes([a, b, c, d]))),
+        _ => None,
+    }
+}
