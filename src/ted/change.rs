@@ -104,8 +104,10 @@ pub struct Removal {
 }
 
 /// Every snapshot carries the log up to its own version.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Log {
+    max_changes: usize,
+    max_removals: usize,
     /// The changes of consecutive versions. The latest is kept, however large.
     versions: imbl::Vector<Arc<[Change]>>,
     /// The version before the first of those.
@@ -116,7 +118,18 @@ pub struct Log {
     removals_after: u64,
 }
 
+impl Default for Log {
+    fn default() -> Self {
+        Self::new(MAX_CHANGES, MAX_REMOVALS)
+    }
+}
+
 impl Log {
+    pub fn new(max_changes: usize, max_removals: usize) -> Self {
+        let (versions, versions_after, size, removals, removals_after) = Default::default();
+        Self { max_changes, max_removals, versions, versions_after, size, removals, removals_after }
+    }
+
     pub fn push(&mut self, version: u64, changes: Vec<Change>) {
         debug_assert_eq!(version, self.versions_after + self.versions.len() as u64 + 1);
         for change in &changes {
@@ -124,13 +137,13 @@ impl Log {
                 self.removals.push_back(Arc::clone(removal));
             }
         }
-        while self.removals.len() > MAX_REMOVALS {
+        while self.removals.len() > self.max_removals {
             self.removals_after =
                 self.removals.pop_front().map_or(0, |removal| removal.stamp.version);
         }
         self.size += changes.len();
         self.versions.push_back(changes.into());
-        while self.size > MAX_CHANGES && self.versions.len() > 1 {
+        while self.size > self.max_changes && self.versions.len() > 1 {
             self.size -= self.versions.pop_front().map_or(0, |changes| changes.len());
             self.versions_after += 1;
         }

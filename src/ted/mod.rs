@@ -111,13 +111,15 @@ impl Ted {
                 self.feeds.begin(session, restarting, now.tick);
             }
             _ if !self.feeds.is_live(&session) => {}
+            Event::Down => self.lose(&session, now),
+            // What was refused is missing, so the transfer is not whole.
+            _ if session.refusal().is_some() => {}
             Event::Observed(observations) => self.observe(&session, observations, now),
             Event::EndOfTransfer => {
                 for lost in self.feeds.finish(&session.source, now.tick) {
                     self.revise(&lost, now, |copies| copies.sweep(&lost, &session));
                 }
             }
-            Event::Down => self.lose(&session, now),
         }
     }
 
@@ -188,9 +190,6 @@ impl Ted {
     }
 
     fn observe(&mut self, session: &Arc<Session>, observations: Vec<Observation>, now: Now) {
-        if session.refusal().is_some() {
-            return;
-        }
         let held = session.source.live_objects();
         for observation in observations {
             let object = observation.key();

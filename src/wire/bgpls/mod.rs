@@ -122,14 +122,16 @@ impl Decoded {
 /// Guesses whether NLRI have path ids, for a capture that lacks the session's start. `None` if
 /// this UPDATE does not tell.
 pub fn has_path_ids(update: &Update<'_>) -> Option<bool> {
-    let fits = |add_path| {
-        let mut all =
-            [update.withdrawn, update.announced].into_iter().flat_map(|l| routes(l, add_path));
+    // A path id can pass for an empty NLRI, so the reading with the fewest bad ones wins.
+    let misfits = |add_path| {
+        let all =
+            || [update.withdrawn, update.announced].into_iter().flat_map(|l| routes(l, add_path));
         let known =
-            |route: Route<'_>| matches!(nlri::decode(route.kind, route.value, 0), Ok(Some(_)));
-        is_framed(update, add_path) && all.any(|route| route.is_some_and(known))
+            |route: &Route<'_>| matches!(nlri::decode(route.kind, route.value, 0), Ok(Some(_)));
+        let good = all().flatten().filter(known).count();
+        (good > 0 && is_framed(update, add_path)).then(|| (all().count() - good, add_path))
     };
-    [false, true].into_iter().find(|&add_path| fits(add_path))
+    [false, true].into_iter().filter_map(misfits).min().map(|(_, add_path)| add_path)
 }
 
 #[derive(Clone, Copy)]

@@ -1,1 +1,299 @@
+//! Attributes are written out in hex from the RFCs' figures, and checked in their JSON form.
 
+use serde_json::{Value, json};
+
+use super::{encode::tlv, *};
+use crate::{api::convert, model::text::from_hex};
+
+const SYSTEM_1: &str = "0100 000a 0203 0006 000000000001";
+const SYSTEM_2: &str = "0101 000a 0203 0006 000000000002";
+
+fn hex(text: &str) -> Vec<u8> {
+    from_hex(&text.replace(' ', "")).unwrap()
+}
+
+fn nlri(kind: u16, protocol: u8, descriptors: &[&str]) -> Vec<u8> {
+    tlv(kind, &hex(&format!("{protocol:02x} 0000000000000000 {}", descriptors.join(""))))
+}
+
+fn link() -> Vec<u8> {
+    nlri(2, 2, &[SYSTEM_1, SYSTEM_2])
+}
+
+fn decode(nlri: &[u8], attribute: &[u8]) -> Result<Decoded, bgp::Error> {
+    let mut decoded = Decoded::default();
+    let update = Update { announced: Some(nlri), withdrawn: None, attribute: Some(attribute) };
+    decoded.add(&update, Context { peer_asn: 64500, add_path: false }).map(|()| decoded)
+}
+
+fn object(nlri: &[u8], tlvs: &[(u16, &str)]) -> Value {
+    let attribute: Vec<u8> =
+        tlvs.iter().flat_map(|(kind, value)| tlv(*kind, &hex(value))).collect();
+    let json = match &decode(nlri, &attribute).unwrap().observations[..] {
+        [Observation::Node(a)] => {
+            serde_json::to_value(convert::node(&a.key, a.value.as_ref().unwrap()))
+        }
+        [Observation::Link(a)] => {
+            serde_json::to_value(convert::link(&a.key, a.value.as_ref().unwrap()))
+        }
+        [Observation::Prefix(a)] => {
+            serde_json::to_value(convert::prefix(&a.key, a.value.as_ref().unwrap()))
+        }
+        [Observation::Sid(a)] => {
+            serde_json::to_value(convert::srv6_sid(&a.key, a.value.as_ref().unwrap()))
+        }
+        other => panic!("{other:?}"),
+    };
+    json.unwrap()
+}
+
+#[test]
+fn classic_link_attributes() {
+    let tlvs = [
+        (267, "010a"),
+        (1088, "00000005"),
+        (1092, "000102"),
+        (1093, "0800"),
+        (1094, "c0"),
+        (1095, "c8"),
+        (1096, "00000007 00000008"),
+        (1098, "6c616e00"),
+        (1173, "00000005 80000000"),
+        (65000, "beef"),
+    ];
+    let link = object(&link(), &tlvs);
+    assert_eq!(link["id"], "isis-l2:64500:0000.0000.0001_0000.0000.0002");
+    let values = json!({"igp_metric": 200, "te_metric": 258, "admin_group": 5, "extended_admin_groups": [5, 1u32 << 31], "srlgs": [7, 8]});
+    assert_eq!(link["attributes"], values);
+    let details = json!({
+        "name": "lan", "protection": 8, "mpls_protocols": 192, "msds": [{"type": 1, "value": 10}],
+        "unknown_tlvs": [{"type": 65000, "value": "beef"}]
+    });
+    assert_eq!(link["details"], details);
+}
+
+#[test]
+fn gaps_are_filled_from_applications_in_their_order() {
+    let link = object(
+        &link(),
+        &[
+            (1122, "0400 0000 10000000 045a0004 00000001 04440004 00000001 04400004 00000001"),
+            (1122, "0400 0000 40000000 045a0004 00000002 04440004 00000002"),
+            (1122, "0000 0000 045a0004 00000003"),
+            (1122, "0004 0000 80000001 045c0004 00000009"),
+        ],
+    );
+    assert_eq!(link["attributes"], json!({"delay_us": 3, "te_metric": 2, "admin_group": 1}));
+    assert_eq!(link["applications"][1]["applications"], json!(["APPLICATION_SR_POLICY"]));
+    assert_eq!(link["applications"][3]["user_defined_bits"], json!([0, 31]));
+    assert_eq!(link["notes"][2], "delay taken from the attributes for all applications (ASLA)");
+}
+
+#[test]
+fn lan_sids_and_bundle_members() {
+    let link = object(
+        &link(),
+        &[
+            (1100, "7001 0000 000000000009 f05dc1"),
+            (1172, "00000011 044b0008 00000000 00000004 045a0004 80000064"),
+        ],
+    );
+    let sid = json!({"kind": "ADJACENCY_SID_KIND_IGP", "label": 24001, "flags": 112, "backup": true, "weight": 1, "neighbor": "0000.0000.0009"});
+    assert_eq!(link["details"]["adjacency_sids"], json!([sid]));
+    let member = &link["details"]["bundle_members"][0];
+    assert_eq!(
+        (&member["link_id"], &member["adjacency_sids"][0]["index"]),
+        (&json!(17), &json!(4))
+    );
+    assert_eq!(member["attributes"], json!({"delay_us": 100, "delay_anomalous": true}));
+    assert_eq!(link["attributes"], json!({}));
+}
+
+#[test]
+fn egress_peering() {
+    let ends = [
+        "0100 0010 0200 0004 0000fde8 0204 0004 0a000001",
+        "0101 0010 0200 0004 0000fde9 0204 0004 0a000002",
+    ];
+    let link = object(
+        &nlri(2, 7, &ends),
+        &[(1101, "e000 0000 0003e9"), (1102, "c000 0000 0003ea"), (1103, "c000 0000 0003eb")],
+    );
+    assert_eq!(link["id"], "bgp:65000:10.0.0.1_bgp:65001:10.0.0.2");
+    let sids = link["details"]["adjacency_sids"].as_array().unwrap().iter();
+    let sids: Vec<String> = sids
+        .map(|sid| format!("{} {} {}", sid["kind"].as_str().unwrap(), sid["label"], sid["backup"]))
+        .collect();
+    let kinds = ["PEER_NODE 1001 true", "PEER_ADJACENCY 1002 false", "PEER_SET 1003 false"];
+    assert_eq!(sids, kinds.map(|kind| format!("ADJACENCY_SID_KIND_{kind}")));
+}
+
+#[test]
+fn node_attributes() {
+    let node = object(
+        &nlri(1, 2, &[SYSTEM_1]),
+        &[
+            (263, "0000 8002"),
+            (1024, "80"),
+            (1034, "8000 001f40 04890003 003e80 000064 04890003 0186a0"),
+            (1037, "80"),
+            (1038, "4000 0000"),
+            (1039, "80 01 00 c8 04100004 00000002 04130004 80000000 04150004 00000063"),
+        ],
+    );
+    assert_eq!(node["overload"], true);
+    let details = &node["details"];
+    assert_eq!(
+        details["topologies"][1],
+        json!({"topology_id": 2, "overload": true, "attached": false})
+    );
+    assert_eq!(
+        details["srgb"],
+        json!([{"first": 16000, "size": 8000}, {"first": 100_000, "size": 100}])
+    );
+    assert_eq!(
+        (&details["srms_preference"], &details["srv6_flags"]),
+        (&json!(128), &json!(0x4000))
+    );
+    let definition = json!({
+        "algorithm": 128, "metric_type": 1, "calculation_type": 0, "priority": 200, "exclude_any": [2],
+        "include_any": [], "include_all": [], "flags": "80000000", "exclude_srlgs": [99], "unknown_tlvs": []
+    });
+    assert_eq!(details["flex_algos"], json!([definition]));
+}
+
+#[test]
+fn an_ipv6_prefix_that_is_a_locator() {
+    let prefix = object(
+        &nlri(4, 2, &[SYSTEM_1, "0107 0002 0002", "0109 0007 30 20010db80001"]),
+        &[
+            (1044, "80 00 0000 00000021"),
+            (1153, "00000001"),
+            (1158, "4080 0000 00000007"),
+            (1159, "0000 0010 04860008 00000000 00000064"),
+            (1162, "00 80 0000 0000000a"),
+        ],
+    );
+    assert_eq!(prefix["id"], "isis-l2:64500:0000.0000.0001_2001:db8:1::/48_mt2");
+    let details = json!({
+        "route_tags": [1],
+        "sids": [{"index": 7, "flags": 64, "algorithm": 128}],
+        "ranges": [{"flags": 0, "size": 16, "sids": [{"index": 100, "flags": 0, "algorithm": 0}], "unknown_tlvs": []}],
+        "flex_algo_metrics": [{"algorithm": 128, "flags": 0, "metric": 33}],
+        "srv6_locator": {"flags": 0, "algorithm": 128, "metric": 10, "unknown_tlvs": []}
+    });
+    assert_eq!(prefix["details"], details);
+}
+
+#[test]
+fn an_srv6_sid() {
+    let nlri = nlri(6, 2, &[SYSTEM_1, "0206 0010 20010db8000100000000000000000001"]);
+    let sid = object(
+        &nlri,
+        &[(1250, "0030 00 80"), (1251, "80 01 0000 0000fde9 0a000002"), (1252, "20101000")],
+    );
+    assert_eq!(
+        (&sid["sid"], &sid["behavior"], &sid["algorithm"]),
+        (&json!("2001:db8:1::1"), &json!(48), &json!(128))
+    );
+    assert_eq!(
+        sid["peers"],
+        json!([{"flags": 128, "weight": 1, "asn": 65001, "router_id": "10.0.0.2"}])
+    );
+    assert_eq!(sid["structure"]["block_bits"], 32);
+}
+
+#[test]
+fn unknown_descriptors_are_kept_and_the_bgp_ls_identifier_is_no_part_of_identity() {
+    let with_identifier = "0100 0012 0201 0004 00000063 0203 0006 000000000001";
+    let link = object(&nlri(2, 2, &[with_identifier, SYSTEM_2, "7000 0001 aa"]), &[]);
+    assert_eq!(link["id"], "isis-l2:64500:0000.0000.0001_0000.0000.0002");
+    assert_eq!(link["details"]["unknown_descriptors"], json!([{"type": 0x7000, "value": "aa"}]));
+}
+
+#[test]
+fn a_bad_attribute_is_discarded_whole_and_its_nlri_stays() {
+    let cases = [
+        ("0447 0001 0a 045a 0008 00000001", "TLV 1114 has length 8, but only 4 bytes are left"),
+        ("0447 0001 0a 045a", "2 bytes after the last TLV are too few for another"),
+        ("0447 0001 0a 0462 000b 00000000 045a0003 000001", "TLV 1114 has length 3, expected 4"),
+    ];
+    for (attribute, cause) in cases {
+        let Decoded { observations, faults } = decode(&link(), &hex(attribute)).unwrap();
+        let [Observation::Link(Advert { value: Some(link), .. })] = &observations[..] else {
+            panic!()
+        };
+        assert_eq!(
+            (link.attributes.igp_metric, link.notes()),
+            (None, vec![format!("discarded the BGP-LS attribute: {cause}")])
+        );
+        assert_eq!(
+            (faults[0].kind, faults[0].cause.as_str()),
+            (FaultKind::AttributeDiscarded, cause)
+        );
+    }
+}
+
+#[test]
+fn a_bad_or_unknown_nlri_is_stepped_over() {
+    let cases = [
+        (nlri(2, 2, &[SYSTEM_1]), "it has no remote node descriptors (TLV 257)"),
+        (nlri(2, 2, &[SYSTEM_2, SYSTEM_1]), "TLV 256 is out of order"),
+        (nlri(1, 2, &["0100 0010 0203 0004 0a000001 0203 0004 0a000002"]), "TLV 515 appears twice"),
+        (nlri(3, 2, &[SYSTEM_1, "0109 0002 18 0a"]), "TLV 265 has length 2"),
+        (tlv(5, b"policy"), "its type 5 is not known"),
+    ];
+    for (bad, cause) in cases {
+        let Decoded { observations, faults } = decode(&[bad, link()].concat(), &[]).unwrap();
+        assert_eq!((observations.len(), faults.len()), (1, 1));
+        assert!(faults[0].cause.starts_with(cause), "{}", faults[0].cause);
+    }
+}
+
+#[test]
+fn nlri_that_cannot_be_framed_reset_the_session() {
+    let error = decode(&[link(), hex("0002 00ff 02")].concat(), &[]).unwrap_err();
+    assert_eq!(error.notification.code, Code::BAD_OPTIONAL_ATTRIBUTE);
+}
+
+#[test]
+fn path_ids_are_recognised_without_the_open() {
+    for path_id in ["", "00000001", "00020000", "00000000"] {
+        let list = [hex(path_id), link()].concat();
+        assert_eq!(
+            has_path_ids(&Update { announced: Some(&list), ..Update::default() }),
+            Some(!path_id.is_empty())
+        );
+    }
+}
+
+#[test]
+fn no_mutation_of_a_real_update_panics() {
+    let cases = [
+        include_str!("../../../tests/data/cases/all-metrics.hex"),
+        include_str!("../../../tests/data/cases/delay-only-in-asla.hex"),
+    ];
+    let bodies = cases.map(|case| hex(case.lines().last().unwrap()).split_off(bgp::HEADER_LENGTH));
+    let (mut rng, mut outcomes) = (fastrand::Rng::with_seed(3), std::collections::BTreeSet::new());
+    for _ in 0..30_000 {
+        let mut body = bodies[rng.usize(..2)].clone();
+        for _ in 0..rng.usize(1..4) {
+            let place = rng.usize(..body.len());
+            body[place] = if rng.bool() {
+                rng.u8(..)
+            } else {
+                body[place].wrapping_add_signed(rng.i8(-4..=4))
+            };
+        }
+        let mut decoded = Decoded::default();
+        let result =
+            Update::decode(&body).and_then(|update| decoded.add(&update, Context::default()));
+        for observation in &decoded.observations {
+            if let Observation::Link(Advert { key, value: Some(link), .. }) = observation {
+                assert_eq!(convert::link(key, link).id.parse(), Ok(*key));
+            }
+        }
+        outcomes.insert((result.is_ok(), decoded.faults.first().map(|fault| fault.kind.name())));
+    }
+    assert_eq!(outcomes.len(), 5, "{outcomes:?}");
+}

@@ -1,0 +1,138 @@
+//! Damping by example, where groups have several values.
+
+use super::*;
+use crate::model::{AttributeSet, Field, Group, SetScope};
+
+fn loaded(utilized: u64, edit: impl FnOnce(&mut LinkAttributes)) -> Advert<LinkKey, Link> {
+    link(|values| {
+        (values.max_bandwidth, values.max_reservable) = (rate(1000), rate(1000));
+        (values.utilized, values.residual, values.available) =
+            (rate(utilized), rate(500), rate(400));
+        values.unreserved = rate(500).map(|rate| [rate; 8]);
+        edit(values);
+    })
+}
+
+fn started(first: Advert<LinkKey, Link>) -> (Lab, Arc<Session>) {
+    let mut lab = Lab::new();
+    let a = lab.peer('a');
+    lab.say(&a, first);
+    assert_eq!(lab.reasons(), [Reason::Added]);
+    (lab, a)
+}
+
+#[test]
+fn a_group_is_announced_whole_and_the_others_stay_held() {
+    let values = |average, max, utilized| {
+        loaded(utilized, |values| {
+            values.delay = delay(average);
+            values.delay_range =
+                Some(Flagged { value: [Delay(900), Delay(max)], anomalous: false });
+        })
+    };
+    let (mut lab, a) = started(values(1000, 1100, 300));
+    lab.say(&a, values(1001, 5000, 310));
+    assert_eq!((lab.values().delay_us, lab.values().max_delay_us), (Some(1001), Some(5000)));
+    assert_eq!(
+        (lab.link().lbu_percent, lab.links(View::Observed)[0].lbu_percent),
+        (Some(30.0), Some(31.0))
+    );
+    let snapshot = lab.ted.snapshot();
+    let entry = snapshot.links.iter().next().unwrap();
+    assert_eq!(entry.stamp.groups, [true, false, false, false]);
+    let until = lab.now.tick + Duration::from_secs(900);
+    assert_eq!(
+        entry.held().collect::<Vec<_>>(),
+        [crate::ted::damping::Held { group: Group::Bandwidth, reason: Reason::Refresh, until }]
+    );
+}
+
+#[test]
+fn an_undamped_attribute_goes_at_once_without_what_is_held() {
+    let (mut lab, a) = started(delayed(1000));
+    lab.say(&a, link(|values| (values.delay, values.te_metric) = (delay(500), Some(9))));
+    assert_eq!(lab.reasons(), [Reason::Changed]);
+    assert_eq!((lab.values().te_metric, lab.values().delay_us), (Some(9), Some(1000)));
+}
+
+#[test]
+fn a_new_maximum_takes_the_bandwidth_group_with_it() {
+    let (mut lab, a) = started(loaded(300, |_| {}));
+    lab.say(&a, loaded(290, |values| values.max_bandwidth = rate(2000)));
+    assert_eq!((lab.reasons(), lab.link().lbu_percent), (vec![Reason::Changed], Some(14.5)));
+}
+
+#[test]
+fn any_fall_in_unreserved_bandwidth_is_announced() {
+    let (mut lab, a) = started(loaded(300, |_| {}));
+    lab.say(
+        &a,
+        loaded(300, |values| values.unreserved.as_mut().unwrap()[7] = Bandwidth::from_bps(499)),
+    );
+    assert_eq!(lab.reasons(), [Reason::Worse]);
+    lab.say(&a, loaded(300, |_| {}));
+    lab.wait(899.0);
+    assert_eq!(lab.reasons(), []);
+}
+
+#[test]
+fn lrbu_alone_can_be_significant() {
+    let narrow = |utilized| loaded(utilized, |values| values.max_reservable = rate(400));
+    let (mut lab, a) = started(narrow(300));
+    lab.say(&a, narrow(319));
+    assert_eq!(lab.reasons(), []);
+    lab.say(&a, narrow(320));
+    assert_eq!((lab.reasons(), lab.link().lrbu_percent), (vec![Reason::Worse], Some(55.0)));
+}
+
+#[test]
+fn a_variation_that_falls_to_zero_is_good_news_and_its_note_waits_with_it() {
+    let (mut lab, a) = started(link(|values| values.delay_variation = Some(Delay(10))));
+    lab.say(&a, link(|values| values.unusable.set(Field::DelayVariation, true)));
+    lab.wait(119.0);
+    assert_eq!((lab.values().delay_variation_us, lab.link().notes.len()), (Some(10), 0));
+    lab.wait(1.0);
+    assert_eq!((lab.values().delay_variation_us, lab.link().notes.len()), (None, 1));
+    assert_eq!(lab.reasons(), [Reason::Better]);
+}
+
+#[test]
+fn values_in_applications_are_damped_with_their_group() {
+    let flex = |micros| {
+        let mut advert = delayed(1000);
+        let mut set = AttributeSet::new(SetScope::AllApplications);
+        set.attributes.delay = delay(micros);
+        Arc::make_mut(advert.value.as_mut().unwrap()).details_mut().sets.push(set);
+        advert
+    };
+    let announced = |lab: &Lab| lab.link().applications[0].attributes.as_ref().unwrap().delay_us;
+    let (mut lab, a) = started(flex(700));
+    lab.say(&a, flex(710));
+    assert_eq!((lab.reasons(), announced(&lab)), (vec![], Some(700)));
+    lab.say(&a, flex(800));
+    assert_eq!((lab.reasons(), announced(&lab)), (vec![Reason::Worse], Some(800)));
+}
+
+#[test]
+fn a_withdrawn_link_leaves_no_timer() {
+    let (mut lab, a) = started(delayed(1000));
+    lab.tell(&a, Event::EndOfTransfer);
+    lab.say(&a, delayed(500));
+    assert!(lab.ted.poll_timeout().is_some());
+    lab.say(&a, withdrawn(delayed(0)));
+    assert_eq!(lab.ted.poll_timeout(), None);
+}
+
+#[test]
+fn a_group_that_is_switched_off_follows_at_once_and_is_counted() {
+    let mut damping = Damping::default();
+    damping.0[Group::Delay as usize].enabled = false;
+    let mut lab = Lab::with(damping, Vec::new());
+    let a = lab.peer('a');
+    for step in 0..3 {
+        lab.say(&a, loaded(300 + step, |values| values.delay = delay(1000 - step as u32)));
+    }
+    assert_eq!((lab.values().delay_us, lab.link().lbu_percent), (Some(998), Some(30.0)));
+    let tally = lab.ted.snapshot().damped;
+    assert_eq!((tally.announcements, tally.suppressions), ([2, 0, 0, 0], [0, 0, 0, 2]));
+}

@@ -1,0 +1,70 @@
+use super::*;
+
+fn ids(lab: &Lab) -> Vec<String> {
+    lab.links(View::Announced)
+        .iter()
+        .map(|link| link.id.split_once("_10.").unwrap().1.to_owned())
+        .collect()
+}
+
+fn two_way(lab: &Lab) -> Vec<bool> {
+    lab.links(View::Announced).iter().map(|link| link.two_way).collect()
+}
+
+#[test]
+fn sources_that_differ_in_the_remote_address_speak_of_one_link() {
+    let mut lab = Lab::new();
+    let (a, b) = (lab.peer('a'), lab.peer('b'));
+    lab.say(&a, between([1, 2], [1, 2], |_| {}));
+    lab.say(&b, between([1, 2], [1, 3], |_| {}));
+    assert_eq!(lab.link().sources, ["a", "b"]);
+}
+
+#[test]
+fn two_links_of_one_source_stay_apart_with_ids_that_do_not_depend_on_order() {
+    for order in [[2, 3], [3, 2]] {
+        let mut lab = Lab::new();
+        let a = lab.peer('a');
+        for far in order {
+            lab.say(
+                &a,
+                between([1, 2], [1, far], |values| values.delay = delay(u32::from(far) * 1000)),
+            );
+        }
+        assert_eq!(ids(&lab), ["0.0.1", "0.0.1_x00000003"]);
+        assert_eq!(lab.links(View::Announced)[0].attributes.as_ref().unwrap().delay_us, Some(2000));
+        lab.say(&a, withdrawn(between([1, 2], [1, 2], |_| {})));
+        assert_eq!((ids(&lab), lab.values().delay_us), (vec!["0.0.1".to_owned()], Some(3000)));
+    }
+}
+
+#[test]
+fn two_way_is_decided_for_each_of_several_parallel_links() {
+    let mut lab = Lab::new();
+    let a = lab.peer('a');
+    lab.say(&a, between([1, 2], [1, 2], |_| {}));
+    lab.say(&a, between([1, 2], [3, 4], |_| {}));
+    lab.say(&a, between([2, 1], [4, 3], |_| {}));
+    assert_eq!(two_way(&lab), [false, true, true]);
+    lab.reasons();
+    lab.say(&a, withdrawn(between([2, 1], [4, 3], |_| {})));
+    assert_eq!(two_way(&lab), [false, false]);
+    assert_eq!(lab.reasons(), [Reason::TwoWay, Reason::Removed]);
+}
+
+#[test]
+fn links_past_the_limit_for_two_nodes_are_refused_and_counted() {
+    let mut lab = Lab::new();
+    let a = lab.peer('a');
+    let numbered = |id| {
+        let advert = link(|_| {});
+        Observation::Link(Advert {
+            key: LinkKey { end: LocalEnd::LinkId(id), ..advert.key },
+            ..advert
+        })
+    };
+    lab.tell(&a, Event::Observed((0..514).map(numbered).collect()));
+    assert_eq!(lab.ted.snapshot().links.count(), 512);
+    assert_eq!(a.source.health().faults[FaultKind::OverLimit as usize], 2);
+    assert_eq!(a.refusal(), None);
+}

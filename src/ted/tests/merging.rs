@@ -1,0 +1,125 @@
+use super::*;
+
+#[test]
+fn each_attribute_comes_from_the_first_source_that_has_it() {
+    let mut lab = Lab::undamped();
+    let (b, a) = (lab.peer('b'), lab.peer('a'));
+    lab.say(&a, delayed(2000));
+    lab.say(&b, link(|values| (values.delay, values.te_metric) = (delay(1000), Some(7))));
+    assert_eq!((lab.values().delay_us, lab.values().te_metric), (Some(2000), Some(7)));
+    assert_eq!(lab.link().sources, ["a", "b"]);
+}
+
+#[test]
+fn a_lagging_source_cannot_fill_what_the_first_calls_unmeasured() {
+    let mut lab = Lab::undamped();
+    let (a, b) = (lab.peer('a'), lab.peer('b'));
+    lab.say(&b, link(|values| values.delay_variation = Some(Delay(40))));
+    lab.say(&a, link(|values| values.unusable.set(crate::model::Field::DelayVariation, true)));
+    assert_eq!(lab.values().delay_variation_us, None);
+}
+
+#[test]
+fn lrbu_never_mixes_sources() {
+    let mut lab = Lab::undamped();
+    let (a, b) = (lab.peer('a'), lab.peer('b'));
+    lab.say(
+        &a,
+        link(|v| {
+            (v.max_bandwidth, v.max_reservable, v.utilized) = (rate(100), rate(100), rate(90))
+        }),
+    );
+    lab.say(&b, link(|v| (v.residual, v.available) = (rate(60), rate(50))));
+    assert_eq!((lab.link().lbu_percent, lab.link().lrbu_percent), (Some(90.0), None));
+    lab.say(&b, link(|v| (v.utilized, v.residual, v.available) = (rate(30), rate(60), rate(50))));
+    assert_eq!((lab.link().lbu_percent, lab.link().lrbu_percent), (Some(90.0), Some(20.0)));
+    assert!(lab.link().notes[0].contains("lower source"));
+}
+
+#[test]
+fn live_beats_stale_and_a_stale_value_that_fills_a_gap_is_noted() {
+    let mut lab = Lab::undamped();
+    let (a, b) = (lab.peer('a'), lab.peer('b'));
+    lab.say(&a, link(|values| (values.delay, values.te_metric) = (delay(1000), Some(7))));
+    lab.say(&b, delayed(2000));
+    lab.tell(&a, Event::Down);
+    assert_eq!((lab.values().delay_us, lab.values().te_metric), (Some(2000), Some(7)));
+    assert_eq!(
+        (lab.link().stale, lab.link().notes),
+        (false, vec!["TE metric taken from a stale source".into()])
+    );
+    lab.wait(120.0);
+    assert_eq!((lab.values().te_metric, lab.link().sources), (None, vec!["b".into()]));
+}
+
+#[test]
+fn stale_copy_does_not_keep_a_value_that_a_live_source_has_dropped() {
+    let mut lab = Lab::undamped();
+    let (a, b) = (lab.peer('a'), lab.peer('b'));
+    [&a, &b].into_iter().for_each(|peer| lab.say(peer, delayed(1000)));
+    lab.tell(&a, Event::Down);
+    lab.say(&b, link(|_| {}));
+    assert_eq!(lab.values().delay_us, None);
+}
+
+#[test]
+fn stale_copy_does_not_keep_a_withdrawn_link() {
+    for withdrawn_first in [false, true] {
+        let mut lab = Lab::new();
+        let (a, b) = (lab.peer('a'), lab.peer('b'));
+        [&a, &b].into_iter().for_each(|peer| lab.say(peer, delayed(1000)));
+        let mut steps = [
+            (&a, Event::Down),
+            (&b, Event::Observed(vec![Observation::Link(withdrawn(delayed(0)))])),
+        ];
+        steps.rotate_left(withdrawn_first.into());
+        for (session, event) in steps {
+            assert_eq!(lab.links(View::Announced).len(), 1);
+            lab.tell(session, event);
+        }
+        assert_eq!(lab.links(View::Announced), []);
+        assert_eq!((a.copies(), b.copies()), (0, 0));
+    }
+}
+
+#[test]
+fn a_file_ranks_last_and_does_not_keep_a_withdrawn_link() {
+    let mut lab = Lab::undamped();
+    let (file, b) = (lab.up(&source('a', |settings| settings.recorded = true)), lab.peer('b'));
+    lab.say(&file, delayed(1000));
+    lab.say(&b, delayed(2000));
+    assert_eq!(lab.values().delay_us, Some(2000));
+    lab.say(&b, withdrawn(delayed(0)));
+    assert_eq!(lab.links(View::Observed), []);
+    lab.say(&b, delayed(3000));
+    assert_eq!(lab.values().delay_us, Some(3000));
+}
+
+#[test]
+fn a_link_stays_until_its_last_path_is_withdrawn() {
+    let mut lab = Lab::undamped();
+    let a = lab.peer('a');
+    let path = |route, advert| Advert { route, ..advert };
+    lab.say(&a, path(1, delayed(1000)));
+    lab.say(&a, path(2, delayed(2000)));
+    assert_eq!((lab.values().delay_us, lab.link().sources.len()), (Some(1000), 1));
+    lab.say(&a, path(1, withdrawn(delayed(0))));
+    assert_eq!(lab.values().delay_us, Some(2000));
+    lab.say(&a, path(2, withdrawn(delayed(0))));
+    assert_eq!(lab.links(View::Announced), []);
+}
+
+#[test]
+fn a_second_source_that_agrees_shares_the_firsts_memory() {
+    let mut lab = Lab::new();
+    for peer in [lab.peer('a'), lab.peer('b')] {
+        lab.say(&peer, delayed(1000));
+    }
+    let snapshot = lab.ted.snapshot();
+    let entry = snapshot.links.iter().next().unwrap();
+    assert_eq!(
+        entry.copies.values().filter(|(_, value)| Arc::ptr_eq(value, &entry.announced)).count(),
+        2
+    );
+    assert_eq!(lab.reasons(), [Reason::Added, Reason::Sources]);
+}

@@ -1,0 +1,168 @@
+//! Tests of the TED as a whole, on a clock that they hold.
+
+mod damping;
+mod damping_rules;
+mod identity;
+mod merging;
+mod sessions;
+mod versions;
+
+use std::net::IpAddr;
+
+use super::*;
+use crate::{
+    api,
+    model::{
+        Advert, Bandwidth, Delay, Ends, Flagged, IgpId, Link, LinkAttributes, LinkKey, LocalEnd,
+        NodeKey, Protocol,
+    },
+    serve::render,
+};
+
+struct Lab {
+    ted: Ted,
+    now: Now,
+    follower: Follower,
+}
+
+impl Lab {
+    fn new() -> Self {
+        Self::with(Damping::default(), Vec::new())
+    }
+
+    fn undamped() -> Self {
+        Self::with(Damping::off(), Vec::new())
+    }
+
+    fn with(damping: Damping, awaited: Vec<u32>) -> Self {
+        let ted = Ted::new(1, Settings { damping, ..Settings::default() }, awaited, Now::START);
+        Self { follower: Follower::new(Arc::default(), &ted.snapshot()), ted, now: Now::START }
+    }
+
+    /// Starts a session of a new source, whose name gives its rank: `a` is first.
+    fn peer(&mut self, name: char) -> Arc<Session> {
+        self.up(&source(name, |_| {}))
+    }
+
+    fn up(&mut self, source: &Arc<Source>) -> Arc<Session> {
+        let session = Session::new(Arc::clone(source));
+        self.tell(&session, Event::Up { restarting: false });
+        session
+    }
+
+    fn tell(&mut self, session: &Arc<Session>, event: Event) {
+        self.ted.handle(session.report(event), self.now);
+        self.ted.handle_timeouts(self.now);
+        self.ted.commit(self.now);
+    }
+
+    fn say(&mut self, session: &Arc<Session>, advert: Advert<LinkKey, Link>) {
+        self.tell(session, Event::Observed(vec![Observation::Link(advert)]));
+    }
+
+    fn wait(&mut self, seconds: f64) {
+        let end = self.now + Duration::from_secs_f64(seconds);
+        while let Some(due) = self.ted.poll_timeout().filter(|due| *due <= end.tick) {
+            self.now = self.now.advanced_to(due);
+            self.ted.handle_timeouts(self.now);
+            self.ted.commit(self.now);
+        }
+        self.now = end;
+    }
+
+    fn links(&self, view: View) -> Vec<api::Link> {
+        render::whole(&self.ted.snapshot(), view).links
+    }
+
+    /// The only link, as announced.
+    fn link(&self) -> api::Link {
+        let [link] = self.links(View::Announced).try_into().unwrap();
+        link
+    }
+
+    fn values(&self) -> api::LinkAttributes {
+        self.link().attributes.unwrap()
+    }
+
+    /// The reasons of the announcements since the last call.
+    fn reasons(&mut self) -> Vec<Reason> {
+        match self.follower.advance(&self.ted.snapshot()) {
+            Some(Step::Changes { changes, .. }) => {
+                changes.iter().map(|change| change.stamp.reason).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+}
+
+fn source(name: char, edit: impl FnOnce(&mut SourceSettings)) -> Arc<Source> {
+    let mut settings = SourceSettings {
+        name: name.into(),
+        kind: SourceKind::BgpLs,
+        recorded: false,
+        order: name as u32 - 'a' as u32,
+        stale_time: Duration::from_secs(120),
+        max_objects: 1000,
+    };
+    edit(&mut settings);
+    Source::new(settings, Now::START.wall)
+}
+
+fn node_key(number: u8) -> NodeKey {
+    let igp_id = IgpId::System([0, 0, 0, 0, 0, number]);
+    NodeKey { igp_id, protocol: Protocol::ISIS_L2, asn: 1, instance: 0, area: None }
+}
+
+fn address(last: u8) -> IpAddr {
+    [10, 0, 0, last].into()
+}
+
+/// A link between two numbered nodes, and the last bytes of its two addresses.
+fn between(
+    nodes: [u8; 2],
+    [near, far]: [u8; 2],
+    edit: impl FnOnce(&mut LinkAttributes),
+) -> Advert<LinkKey, Link> {
+    let [local, remote] = nodes.map(node_key);
+    let ends = Ends {
+        local_addresses: [address(near)].into(),
+        remote_addresses: [address(far)].into(),
+        ..Ends::default()
+    };
+    let mut link = Link { ends, ..Link::default() };
+    edit(&mut link.attributes);
+    let key =
+        LinkKey { local, remote, topology: 0, end: LocalEnd::Address(address(near)), twin: 0 };
+    Advert { key, value: Some(link.into()), route: far.into(), variant: far.into(), bytes: 100 }
+}
+
+fn link(edit: impl FnOnce(&mut LinkAttributes)) -> Advert<LinkKey, Link> {
+    between([1, 2], [1, 2], edit)
+}
+
+fn delayed(micros: u32) -> Advert<LinkKey, Link> {
+    link(|values| values.delay = delay(micros))
+}
+
+fn withdrawn(advert: Advert<LinkKey, Link>) -> Advert<LinkKey, Link> {
+    Advert { value: None, ..advert }
+}
+
+fn delay(micros: u32) -> Option<Flagged<Delay>> {
+    Some(Flagged { value: Delay(micros), anomalous: false })
+}
+
+fn rate(bps: u64) -> Option<Bandwidth> {
+    Some(Bandwidth::from_bps(bps))
+}
+
+fn seeded(cases: u32) -> proptest::test_runner::TestRunner {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(8233);
+    let config = proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    };
+    proptest::test_runner::TestRunner::new(config)
+}

@@ -1,0 +1,10 @@
+//! Tests of the built program, as its users run it. All traffic stays on loopback.
+
+mod cases;
+mod commands;
+mod files;
+mod grpc;
+mod http;
+mod interop;
+mod sessions;
+mod support;

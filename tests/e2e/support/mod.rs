@@ -1,0 +1,172 @@
+//! What the tests share: the program, a daemon, and a router to feed it.
+
+pub mod network;
+pub mod process;
+mod router;
+
+use std::{
+    io::{Read, Write},
+    net::{SocketAddr, TcpStream},
+    path::{Path, PathBuf},
+    process::{Command, Output},
+};
+
+pub use process::{Process, free_port, wait_for};
+pub use router::Router;
+use serde_json::Value;
+use tedd::api;
+use tempfile::TempDir;
+
+/// The start of settings in which tedd is an internal peer of AS 65000.
+pub const BGP: &str = "[bgp]\nasn = 65000\nrouter_id = \"192.0.2.100\"\nlisten = \"127.0.0.1:0\"\n";
+pub const PASSIVE_PEER: &str =
+    "[[bgp.peer]]\naddress = \"127.0.0.1\"\nasn = 65000\npassive = true\n";
+
+pub fn tedd() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_tedd"));
+    command.env_remove("TEDD_SERVER");
+    command
+}
+
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The exit status, standard output and standard error.
+pub fn run(command: &mut Command) -> (i32, String, String) {
+    let Output { status, stdout, stderr } =
+        command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    (status.code().unwrap(), String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())
+}
+
+#[track_caller]
+pub fn succeed(command: &mut Command) -> String {
+    let (status, out, errors) = run(command);
+    assert_eq!(status, 0, "{command:?}: {out}{errors}");
+    out
+}
+
+pub fn replay(path: &Path) -> Value {
+    serde_json::from_str(&succeed(tedd().arg("replay").arg(path).arg("--json"))).unwrap()
+}
+
+/// The messages in a hex file.
+pub fn messages(path: &Path) -> Vec<Vec<u8>> {
+    let text = std::fs::read_to_string(path).unwrap();
+    text.lines()
+        .filter(|line| line.starts_with('f'))
+        .map(|line| tedd::model::text::from_hex(line).unwrap())
+        .collect()
+}
+
+pub struct Daemon {
+    pub process: Process,
+    pub grpc: SocketAddr,
+    pub http: SocketAddr,
+    pub bgp: Option<SocketAddr>,
+    _folder: TempDir,
+}
+
+impl Daemon {
+    /// A daemon that waits for one router, with more settings after the peer's.
+    pub fn passive(more: &str) -> Self {
+        Self::start(&format!("{BGP}{PASSIVE_PEER}{more}"), &[])
+    }
+
+    pub fn start(settings: &str, arguments: &[&str]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("tedd.toml"), settings).unwrap();
+        Self::launch(
+            tedd()
+                .arg("serve")
+                .arg("--config")
+                .arg(folder.path().join("tedd.toml"))
+                .args(arguments),
+            folder,
+        )
+    }
+
+    pub fn launch(command: &mut Command, folder: TempDir) -> Self {
+        for flag in ["--grpc-listen", "--http-listen"] {
+            if command.get_args().all(|argument| argument != flag) {
+                command.args([flag, "127.0.0.1:0"]);
+            }
+        }
+        let process = Process::start(command);
+        let line = wait_for("the daemon to listen", || {
+            process
+                .log()
+                .split_inclusive('\n')
+                .find(|line| line.contains("is listening") && line.ends_with('\n'))
+                .map(str::to_owned)
+        });
+        let address = |name: &str| {
+            line.split_once(&format!("{name} on "))?.1.split([',', '\n']).next()?.parse().ok()
+        };
+        Self {
+            grpc: address("gRPC").unwrap(),
+            http: address("HTTP").unwrap(),
+            bgp: address("BGP"),
+            process,
+            _folder: folder,
+        }
+    }
+
+    pub fn router(&self) -> Router {
+        Router::establish(self.bgp.unwrap(), "127.0.0.1", &Router::open())
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = tedd();
+        command.args(arguments).env("TEDD_SERVER", format!("http://{}", self.grpc));
+        command
+    }
+
+    pub async fn client(&self) -> api::Client {
+        api::Client::connect(&self.grpc.to_string()).await.unwrap()
+    }
+
+    /// The status code and the body.
+    pub fn get_as(&self, host: &str, path: &str) -> (u16, String) {
+        http_get(self.http, host, path).unwrap()
+    }
+
+    pub fn get(&self, path: &str) -> (u16, String) {
+        self.get_as("localhost", path)
+    }
+
+    pub fn json(&self, path: &str) -> Value {
+        serde_json::from_str(&self.get(&format!("/api/v1/{path}")).1).unwrap()
+    }
+
+    #[track_caller]
+    pub fn status_when(&self, what: &str, holds: impl Fn(&api::Status) -> bool) -> api::Status {
+        wait_for(what, || serde_json::from_value(self.json("status")).ok().filter(&holds))
+    }
+
+    #[track_caller]
+    pub fn links_when(&self, what: &str, holds: impl Fn(&[api::Link]) -> bool) -> Vec<api::Link> {
+        wait_for(what, || {
+            serde_json::from_value(self.json("links")["links"].take())
+                .ok()
+                .filter(|links: &Vec<_>| holds(links))
+        })
+    }
+
+    /// Sends SIGTERM, and gives the exit status.
+    pub fn terminate(&mut self) -> Option<i32> {
+        succeed(Command::new("sh").arg("-c").arg(format!("kill {}", self.process.child.id())));
+        wait_for("the daemon to exit", || self.process.child.try_wait().unwrap()).code()
+    }
+}
+
+pub fn http_get(address: SocketAddr, host: &str, path: &str) -> Option<(u16, String)> {
+    let (mut stream, mut answer) = (TcpStream::connect(address).ok()?, String::new());
+    stream.write_all(format!("GET {path} HTTP/1.0\r\nHost: {host}\r\n\r\n").as_bytes()).ok()?;
+    stream.read_to_string(&mut answer).ok()?;
+    Some((answer.get(9..12)?.parse().ok()?, answer.split_once("\r\n\r\n")?.1.to_owned()))
+}
+
+pub fn delay(link: &api::Link) -> Option<u32> {
+    link.attributes.as_ref()?.delay_us
+}

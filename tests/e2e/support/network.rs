@@ -1,0 +1,89 @@
+//! UPDATEs for a made-up IS-IS network of numbered routers.
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use tedd::{
+    model::{
+        Bandwidth, Delay, Ends, Flagged, IgpId, IsisArea, LinkAttributes, LinkKey, LocalEnd, Loss,
+        Node, NodeKey, Protocol,
+    },
+    wire::{bgp, bgpls::encode},
+};
+
+pub fn node(number: u16, name: &str) -> Vec<u8> {
+    let router_id = Ipv4Addr::from(0x0aff_0000 + u32::from(number)).into();
+    let isis_areas = vec![IsisArea([0x49, 0, 1 + (number % 2) as u8].into())];
+    let node = Node {
+        name: Some(name.into()),
+        te_router_ids: vec![router_id],
+        isis_areas,
+        ..Node::default()
+    };
+    bgp::announcement(&encode::node_nlri(&node_key(number)), &encode::node_attribute(&node))
+}
+
+pub fn link_nlri(from: u16, to: u16) -> Vec<u8> {
+    let address = |near: u16, far: u16| {
+        IpAddr::from(Ipv4Addr::from((0x4000 + u32::from(near)) << 16 | u32::from(far)))
+    };
+    let (near, far) = (address(from, to), address(to, from));
+    let key = LinkKey {
+        local: node_key(from),
+        remote: node_key(to),
+        topology: 0,
+        end: LocalEnd::Address(near),
+        twin: 0,
+    };
+    encode::link_nlri(
+        &key,
+        &Ends { local_addresses: [near].into(), remote_addresses: [far].into(), ..Ends::default() },
+    )
+}
+
+/// A link with the classic attributes and all seven metrics, at an LBU of 30 %.
+pub fn link(from: u16, to: u16, micros: u32) -> Vec<u8> {
+    let gigabits = |number: u64| Bandwidth::from_bps(number * 1_000_000_000);
+    fn normal<T>(value: T) -> Option<Flagged<T>> {
+        Some(Flagged { value, anomalous: false })
+    }
+    let attributes = LinkAttributes {
+        igp_metric: Some(10),
+        te_metric: Some(20),
+        admin_group: Some(1),
+        max_bandwidth: Some(gigabits(10)),
+        max_reservable: Some(gigabits(8)),
+        unreserved: Some([gigabits(4); 8]),
+        delay: normal(Delay(micros)),
+        delay_range: normal([Delay(micros - 10), Delay(micros + 10)]),
+        delay_variation: Some(Delay(5)),
+        loss: normal(Loss::from_count(1000)),
+        residual: Some(gigabits(6)),
+        available: Some(gigabits(5)),
+        utilized: Some(gigabits(3)),
+        ..LinkAttributes::default()
+    };
+    bgp::announcement(&link_nlri(from, to), &encode::link_attribute(&attributes))
+}
+
+/// Named routers in a ring, each joined both ways to the next five: ten links for each.
+pub fn ring(routers: u16, micros: u32) -> Vec<u8> {
+    let mut updates: Vec<u8> =
+        (0..routers).flat_map(|number| node(number, &format!("router-{number}"))).collect();
+    for from in 0..routers {
+        for to in (1..=5).flat_map(|step| [from + step, from + routers - step]) {
+            updates.extend(link(from, to % routers, micros + u32::from(from ^ to) % 1000));
+        }
+    }
+    updates
+}
+
+fn node_key(number: u16) -> NodeKey {
+    let [high, low] = number.to_be_bytes();
+    NodeKey {
+        igp_id: IgpId::System([0, 0, 0, 0, high, low]),
+        protocol: Protocol::ISIS_L2,
+        asn: 65000,
+        instance: 0,
+        area: None,
+    }
+}
