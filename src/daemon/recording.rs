@@ -199,9 +199,7 @@ impl Read for Progress<'_> {
         if self.failure.get().is_some() {
             return Ok(0);
         }
-        // The pcap reader would take megabytes at once, and the bar would jump.
-        let room = buffer.len().min(256 << 10);
-        let length = self.file.read(&mut buffer[..room])?;
+        let length = self.file.read(buffer)?;
         self.read += length as u64;
         if self.bar.is_some() || self.shown.elapsed() >= Self::DELAY {
             self.show();

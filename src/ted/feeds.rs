@@ -11,8 +11,8 @@ use crate::model::Tick;
 
 /// A source that sends no End-of-RIB has finished when it has added nothing for this long.
 const QUIET: Duration = Duration::from_secs(5);
-/// A restarting BGP speaker first waits for its own peers (RFC 4724 section 4.1).
-const QUIET_AFTER_RESTART: Duration = Duration::from_secs(60);
+/// A BGP speaker that has restarted first waits for its own peers (RFC 4724 section 4.1).
+const QUIET_BEFORE_FIRST: Duration = Duration::from_secs(60);
 
 pub struct Feeds {
     live: Vec<Live>,
@@ -53,8 +53,8 @@ impl Feeds {
         self.live.iter().any(|live| Arc::ptr_eq(&live.session, session))
     }
 
-    pub fn begin(&mut self, session: Arc<Session>, restarting: bool, now: Tick) {
-        let quiet = now + if restarting { QUIET_AFTER_RESTART } else { QUIET };
+    pub fn begin(&mut self, session: Arc<Session>, promises_end: bool, now: Tick) {
+        let quiet = now + if promises_end { QUIET_BEFORE_FIRST } else { QUIET };
         self.live.push(Live { session, quiet: Some(quiet) });
     }
 

@@ -18,8 +18,8 @@ pub struct Report {
 pub enum Event {
     /// The session begins, and ends the source's previous one.
     Up {
-        /// The peer has just started, and may be silent for a while before its transfer.
-        restarting: bool,
+        /// The source will say when it has finished, so silence before its transfer means little.
+        promises_end: bool,
     },
     /// Whole updates. No reader sees a part of them.
     Observed(Vec<Observation>),

@@ -104,11 +104,11 @@ impl Ted {
     pub fn handle(&mut self, report: Report, now: Now) {
         let Report { session, event } = report;
         match event {
-            Event::Up { restarting } => {
+            Event::Up { promises_end } => {
                 if let Some(previous) = self.feeds.live(&session.source) {
                     self.lose(&previous, now);
                 }
-                self.feeds.begin(session, restarting, now.tick);
+                self.feeds.begin(session, promises_end, now.tick);
             }
             _ if !self.feeds.is_live(&session) => {}
             Event::Down => self.lose(&session, now),

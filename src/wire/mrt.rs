@@ -27,9 +27,11 @@ pub struct Peer {
 
 #[derive(Debug)]
 pub enum Record<'a> {
-    /// A whole BGP message, from `peer`.
+    /// A whole BGP message of the session with `peer`.
     Message {
         peer: Peer,
+        /// The recording speaker, if it sent the message.
+        local: Option<Peer>,
         add_path: bool,
         bytes: &'a [u8],
     },
@@ -76,15 +78,15 @@ impl Header {
         let (_interface, ipv6) = (reader.u16()?, reader.u16()? == 2);
         let peer = Peer { address: address(&mut reader, ipv6)?, asn: peer_asn };
         let local = Peer { address: address(&mut reader, ipv6)?, asn: local_asn };
-        let peer = match self.subtype {
+        let local = match self.subtype {
             0 | 5 if reader.u16()? == ESTABLISHED => {
                 return Some(Record::SessionEnded(peer.address));
             }
             0 | 5 => return Some(Record::Other),
-            6 | 7 | 10 | 11 => local,
-            _ => peer,
+            6 | 7 | 10 | 11 => Some(local),
+            _ => None,
         };
-        Some(Record::Message { peer, add_path: self.subtype >= 8, bytes: reader.0 })
+        Some(Record::Message { peer, local, add_path: self.subtype >= 8, bytes: reader.0 })
     }
 }
 

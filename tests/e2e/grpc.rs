@@ -70,7 +70,7 @@ impl Replica {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_watcher_gets_a_snapshot_a_mark_and_changes_and_can_resume() {
     let daemon = Daemon::passive("");
     let (mut router, mut client, mut replica) =

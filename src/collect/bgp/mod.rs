@@ -3,8 +3,10 @@
 mod inbound;
 mod listener;
 mod peer;
+mod retry;
 mod socket;
 mod task;
+mod terms;
 #[cfg(test)]
 mod tests;
 
@@ -14,7 +16,7 @@ use std::{
     time::Duration,
 };
 
-pub(super) use inbound::Inbound;
+pub(super) use inbound::{Inbound, PathIds};
 use ipnet::IpNet;
 pub use listener::Speaker;
 

@@ -3,29 +3,24 @@
 
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
-use super::{Inbound, PeerSettings};
+use super::{Inbound, PathIds, PeerSettings, retry::Retry, terms};
 use crate::{
     model::{Fault, FaultKind, Now, Tick},
     ted::{Report, Session, Source, State},
-    wire::{
-        bgp::{self, Code, Error, GracefulRestart, Message, Notification, Open, Type, Update},
-        bgpls::Context,
-    },
+    wire::bgp::{self, Code, Error, Message, Notification, Open, Type, Update},
 };
 
 /// A session, and one connection each way that collides with it.
 const MAX_CONNECTIONS: usize = 3;
 /// RFC 4271 suggests four minutes, but no new attempt starts while tedd waits.
 const OPEN_WAIT: Duration = Duration::from_secs(60);
-const FIRST_RETRY: Duration = Duration::from_secs(1);
-/// A session that lasts this long ends the back-off, so a flapping peer is dialled ever slower.
-const STABLE: Duration = Duration::from_secs(30);
 
 pub type ConnectionId = u64;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Action {
     Dial,
+    CancelDial,
     Send(ConnectionId, Vec<u8>),
     Close(ConnectionId),
 }
@@ -35,10 +30,9 @@ pub struct Peer {
     source: Arc<Source>,
     connections: Vec<Connection>,
     next_id: ConnectionId,
-    dialling: bool,
-    dial_at: Option<Tick>,
-    retry: Duration,
-    jitter: fastrand::Rng,
+    retry: Retry,
+    /// The last NOTIFICATION since a session was up. It explains more than the failures after it.
+    notified: Option<String>,
     actions: VecDeque<Action>,
     pub reports: VecDeque<Report>,
 }
@@ -46,6 +40,8 @@ pub struct Peer {
 struct Connection {
     id: ConnectionId,
     dialled: bool,
+    /// The session that was up when the peer made this connection.
+    follows: Option<ConnectionId>,
     /// The start of a message whose end has not arrived.
     partial: Vec<u8>,
     /// The peer's OPEN; `None` in OpenSent.
@@ -53,15 +49,20 @@ struct Connection {
     established: Option<Tick>,
     /// `None` also if the peer has no BGP-LS.
     inbound: Option<Inbound>,
-    /// Zero turns both timers off.
+    /// Zero turns both timers off, once the session is up.
     hold_time: Duration,
     heard: Tick,
     keepalive_at: Option<Tick>,
 }
 
 impl Connection {
+    fn patience(&self) -> Option<Duration> {
+        let agreed = Some(self.hold_time).filter(|time| !time.is_zero());
+        agreed.or(self.established.is_none().then_some(OPEN_WAIT))
+    }
+
     fn hold_deadline(&self) -> Option<Tick> {
-        (!self.hold_time.is_zero()).then(|| self.heard + self.hold_time)
+        self.patience().map(|patience| self.heard + patience)
     }
 }
 
@@ -82,14 +83,12 @@ impl From<Error> for Ending {
 impl Peer {
     pub fn new(settings: Arc<PeerSettings>, source: Arc<Source>, seed: u64, now: Now) -> Self {
         let peer = Self {
-            dial_at: (!settings.passive).then_some(now.tick),
+            retry: Retry::new(&settings, seed, now.tick),
             settings,
             source,
             connections: Vec::new(),
             next_id: 0,
-            dialling: false,
-            retry: FIRST_RETRY,
-            jitter: fastrand::Rng::with_seed(seed),
+            notified: None,
             actions: VecDeque::new(),
             reports: VecDeque::new(),
         };
@@ -103,7 +102,7 @@ impl Peer {
 
     pub fn poll_timeout(&self) -> Option<Tick> {
         let timers = self.connections.iter().flat_map(|c| [c.hold_deadline(), c.keepalive_at]);
-        timers.chain([self.dial_at]).flatten().min()
+        timers.chain([self.retry.dial_at]).flatten().min()
     }
 
     pub fn session(&self) -> Option<&Arc<Session>> {
@@ -111,41 +110,39 @@ impl Peer {
     }
 
     pub fn handle_connected(&mut self, dialled: bool, now: Now) -> ConnectionId {
-        self.dialling &= !dialled;
+        let id = self.next_id;
+        self.next_id += 1;
+        self.retry.dialling &= !dialled;
+        if self.retry.rest(now.tick).is_some() {
+            let refusal = Notification { code: Code::CONNECTION_REJECTED, data: Vec::new() };
+            self.actions.extend([Action::Send(id, refusal.encode()), Action::Close(id)]);
+            return id;
+        }
         let oldest = self.connections.iter().find(|c| c.established.is_none()).map(|c| c.id);
         if let Some(oldest) = oldest.filter(|_| self.connections.len() >= MAX_CONNECTIONS) {
             self.end(oldest, collision().into(), now);
         }
-        let id = self.next_id;
-        self.next_id += 1;
         self.connections.push(Connection {
             id,
             dialled,
+            follows: self.established().filter(|_| !dialled).map(|session| session.id),
             partial: Vec::new(),
             open: None,
             established: None,
             inbound: None,
-            hold_time: OPEN_WAIT,
+            hold_time: Duration::ZERO,
             heard: now.tick,
             keepalive_at: None,
         });
-        let PeerSettings { local_asn, router_id, hold_time, stale_time, .. } = *self.settings;
-        let seconds = stale_time.as_secs().try_into().unwrap_or(u16::MAX);
-        let open = Open {
-            extended_messages: true,
-            graceful_restart: Some(GracefulRestart { restarting: false, seconds }),
-            receives_paths: true,
-            ..Open::new(local_asn, router_id, hold_time)
-        };
-        self.actions.push_back(Action::Send(id, open.encode()));
+        self.actions.push_back(Action::Send(id, terms::offer(&self.settings).encode()));
         self.show_state(now);
         id
     }
 
     pub fn handle_dial_failure(&mut self, error: String, now: Now) {
-        self.dialling = false;
+        self.retry.dialling = false;
         if self.established().is_none() {
-            self.source.fail(error, now);
+            self.fail(error, now);
         }
         self.plan_dial(now);
     }
@@ -194,10 +191,6 @@ impl Peer {
         // RFC 4486 section 4: the family and the limit.
         let data = [&bgp::Family::LINK_STATE.bytes()[..], &self.settings.max_objects.to_be_bytes()]
             .concat();
-        if let Some(connection) = find(&mut self.connections, id) {
-            // The next transfer would end the same way, and costs the router work.
-            (connection.established, self.retry) = (Some(now.tick), self.settings.connect_retry);
-        }
         self.end(id, Error::new(Code::TOO_MANY_PREFIXES, why).with_data(&data).into(), now);
     }
 
@@ -205,15 +198,16 @@ impl Peer {
         let due = |timer: Option<Tick>| timer.is_some_and(|at| at <= now.tick);
         while let Some(silent) = self.connections.iter().find(|c| due(c.hold_deadline())) {
             let awaited = if silent.open.is_some() { "nothing" } else { "no OPEN" };
-            let cause = format!("the peer sent {awaited} for {}s", silent.hold_time.as_secs());
+            let seconds = silent.patience().unwrap_or_default().as_secs();
+            let cause = format!("the peer sent {awaited} for {seconds}s");
             self.end(silent.id, Error::new(Code::HOLD_TIMER_EXPIRED, cause).into(), now);
         }
         for connection in self.connections.iter_mut().filter(|c| due(c.keepalive_at)) {
             connection.keepalive_at = Some(now.tick + connection.hold_time / 3);
             self.actions.push_back(Action::Send(connection.id, bgp::keepalive()));
         }
-        if due(self.dial_at) {
-            (self.dial_at, self.dialling) = (None, true);
+        if due(self.retry.dial_at) {
+            (self.retry.dial_at, self.retry.dialling) = (None, true);
             self.actions.push_back(Action::Dial);
             self.show_state(now);
         }
@@ -237,9 +231,9 @@ impl Peer {
         let unexpected = match (message.kind, &connection.open, connection.established) {
             (Type::Update, Some(open), Some(_)) => {
                 let Some(inbound) = &mut connection.inbound else { return Ok(()) };
-                let context = Context { peer_asn: open.asn, add_path: open.sends_paths };
+                let paths = PathIds::agreed(open.sends_paths);
                 let update = Update::decode(message.body)?;
-                return Ok(inbound.handle(&update, context, &mut self.reports, now)?);
+                return Ok(inbound.handle(&update, open.asn, paths, &mut self.reports, now)?);
             }
             (Type::Notification, ..) => {
                 return Err(Ending::Theirs(Notification::decode(message.body)));
@@ -262,24 +256,32 @@ impl Peer {
     }
 
     fn handle_open(&mut self, id: ConnectionId, open: Open, now: Now) -> Result<(), Error> {
-        self.check(&open)?;
-        // A peer with graceful restart may have lost the old session without a word. It is
-        // replaced only when the new one is confirmed, which a mere collision never is.
-        if self
-            .established()
-            .and_then(|c| c.open.as_ref())
-            .is_some_and(|old| old.graceful_restart.is_none())
-        {
-            return Err(collision());
+        terms::check(&self.settings, &open)?;
+        let Some(&mut Connection { dialled, follows, .. }) = find(&mut self.connections, id) else {
+            return Ok(());
+        };
+        if let Some(old) = self.established() {
+            // A peer with graceful restart may have lost the old session without a word. It is
+            // replaced only when the new one is confirmed, which a mere collision never is.
+            let restart = old.open.as_ref().and_then(|open| open.graceful_restart);
+            if follows != Some(old.id) || !restart.is_some_and(|restart| restart.names_family) {
+                // If the old one is dead after all, this draws the reset that shows it.
+                self.actions.push_back(Action::Send(old.id, bgp::keepalive()));
+                return Err(collision());
+            }
+        } else {
+            // Some routers close before the session is up when no family is shared.
+            self.hint_at_family(open.link_state, now);
         }
-        let dialled = find(&mut self.connections, id).is_some_and(|connection| connection.dialled);
         let confirming =
             self.connections.iter().find(|c| c.open.is_some() && c.established.is_none());
         if let Some(other) = confirming {
             // The connection that the greater speaker dialled stays (RFC 6286 section 2.3).
+            // Of two in one direction, the later one does.
             let greater =
                 (self.settings.router_id, self.settings.local_asn) > (open.router_id, open.asn);
-            if other.dialled != dialled && dialled != greater {
+            let loses = if other.dialled == dialled { other.id > id } else { dialled != greater };
+            if loses {
                 return Err(collision());
             }
             self.end(other.id, collision().into(), now);
@@ -288,68 +290,54 @@ impl Peer {
         connection.hold_time =
             Duration::from_secs(open.hold_time.min(self.settings.hold_time).into());
         connection.keepalive_at =
-            connection.hold_deadline().map(|_| now.tick + connection.hold_time / 3);
+            (!connection.hold_time.is_zero()).then(|| now.tick + connection.hold_time / 3);
         connection.open = Some(open);
+        self.actions.extend(self.retry.cancel().then_some(Action::CancelDial));
         self.actions.push_back(Action::Send(id, bgp::keepalive()));
         self.show_state(now);
         Ok(())
     }
 
-    /// RFC 4271 section 6.2 and RFC 6286 section 2.2.
-    fn check(&self, open: &Open) -> Result<(), Error> {
-        let ours = &self.settings;
-        let (code, cause) = if open.asn != ours.asn {
-            (
-                Code::BAD_PEER_AS,
-                format!("the peer is in AS {}, but the settings say {}", open.asn, ours.asn),
-            )
-        } else if matches!(open.hold_time, 1 | 2) {
-            (Code::BAD_HOLD_TIME, format!("the peer's hold time is {}s", open.hold_time))
-        } else if open.router_id.is_unspecified() {
-            (Code::BAD_IDENTIFIER, "the peer's router id is 0.0.0.0".to_owned())
-        } else if open.router_id == ours.router_id && open.asn == ours.local_asn {
-            (Code::BAD_IDENTIFIER, format!("the peer has tedd's own router id {}", open.router_id))
-        } else {
-            return Ok(());
-        };
-        Err(Error::new(code, cause))
-    }
-
     fn establish(&mut self, id: ConnectionId, now: Now) {
+        let Some(open) = find(&mut self.connections, id).and_then(|c| c.open.clone()) else {
+            return;
+        };
         if let Some(old) = self.established() {
-            self.end(old.id, Ending::Lost("the peer restarted".to_owned()), now);
+            let cause = format!("a new session from router id {} replaced it", open.router_id);
+            self.end(old.id, Ending::Lost(format!("the peer restarted: {cause}")), now);
         }
+        self.hint_at_family(open.link_state, now);
         let Some(connection) = find(&mut self.connections, id) else { return };
-        let Some(open) = &connection.open else { return };
-        (connection.established, self.dial_at) = (Some(now.tick), None);
-        let mut hints = Vec::new();
+        (connection.established, self.notified) = (Some(now.tick), None);
         if open.link_state {
-            let restarting = open.graceful_restart.is_some_and(|restart| restart.restarting);
+            let graceful = open.graceful_restart.is_some();
             connection.inbound =
-                Some(Inbound::begin(Arc::clone(&self.source), restarting, &mut self.reports));
-            if open.graceful_restart.is_some() {
+                Some(Inbound::begin(Arc::clone(&self.source), graceful, &mut self.reports));
+            if graceful {
                 // A restarting peer holds its routes back until it has this (RFC 4724 section 4.1).
                 self.actions.push_back(Action::Send(id, bgp::end_of_rib()));
             }
-        } else {
-            let hint = "the peer does not offer the BGP-LS family (AFI 16388, SAFI 71), so it will \
-                        send nothing: activate link-state for this neighbour on the router";
-            self.source.warn(hint, now);
-            hints.push(hint.to_owned());
         }
-        let agreed = describe(open, connection.hold_time, &self.settings);
+        let agreed = terms::describe(&open, connection.hold_time, &self.settings);
         tracing::info!("{}: session established: {}", self.source.name(), agreed.join(", "));
-        let mut health = self.source.health();
-        (health.agreed, health.hints) = (agreed, hints);
-        drop(health);
+        self.source.health().agreed = agreed;
         self.show_state(now);
+    }
+
+    fn hint_at_family(&self, offered: bool, now: Now) {
+        let hints = Vec::from_iter((!offered).then(|| terms::NO_FAMILY.to_owned()));
+        let before = std::mem::replace(&mut self.source.health().hints, hints);
+        if !offered && before != [terms::NO_FAMILY] {
+            self.source.warn(terms::NO_FAMILY, now);
+        }
     }
 
     fn end(&mut self, id: ConnectionId, ending: Ending, now: Now) {
         let Some(connection) = self.connections.extract_if(.., |c| c.id == id).next() else {
             return;
         };
-        let (code, error) = match ending {
+        let over_limit = matches!(&ending, Ending::Ours(error) if error.notification.code == Code::TOO_MANY_PREFIXES);
+        let (code, mut error) = match ending {
             Ending::Ours(Error { notification, cause }) => {
                 self.actions.push_back(Action::Send(id, notification.encode()));
                 if notification.code.is_malformed_message() {
@@ -363,18 +351,24 @@ impl Peer {
             Ending::Lost(error) => (None, error),
         };
         self.actions.push_back(Action::Close(id));
+        if let Some(since) = connection.established {
+            self.retry.session_ended(now.tick.since(since), over_limit, now.tick);
+            self.source.health().agreed.clear();
+        }
+        if let Some(rest) = self.retry.rest(now.tick) {
+            error += &format!("; the peer is refused for {}s", rest.as_secs());
+        }
         // Losing a spare connection is how collisions end, and no error.
         let spare = connection.established.is_none()
             && (self.established().is_some()
                 || code == Some(Code::COLLISION) && !self.connections.is_empty());
-        if !spare {
-            self.source.fail(error, now);
-        }
-        if let Some(since) = connection.established {
-            if now.tick.since(since) >= STABLE {
-                self.retry = FIRST_RETRY;
+        if !spare && code.is_some() {
+            if code == Some(Code::UNSUPPORTED_CAPABILITY) && connection.open.is_none() {
+                self.hint_at_family(false, now);
             }
-            self.source.health().agreed.clear();
+            self.source.fail(self.notified.insert(error).clone(), now);
+        } else if !spare {
+            self.fail(error, now);
         }
         if let Some(inbound) = connection.inbound {
             inbound.end(&mut self.reports);
@@ -382,14 +376,14 @@ impl Peer {
         self.plan_dial(now);
     }
 
+    fn fail(&self, error: String, now: Now) {
+        let earlier = self.notified.as_ref().map(|earlier| format!("; before that, {earlier}"));
+        self.source.fail(error + &earlier.unwrap_or_default(), now);
+    }
+
     fn plan_dial(&mut self, now: Now) {
-        let busy =
-            self.dialling || self.connections.iter().any(|c| c.dialled || c.established.is_some());
-        if !self.settings.passive && !busy && self.dial_at.is_none() {
-            // RFC 4271 section 10: jitter keeps two speakers from colliding again and again.
-            let pause = self.retry.min(self.settings.connect_retry);
-            self.dial_at = Some(now.tick + pause.mul_f64(0.75 + self.jitter.f64() / 4.0));
-            self.retry = pause * 2;
+        if !self.connections.iter().any(|c| c.dialled || c.open.is_some()) {
+            self.retry.plan(now.tick);
         }
         self.show_state(now);
     }
@@ -405,7 +399,7 @@ impl Peer {
             Some((true, _)) => (State::Up, "Established"),
             Some((_, true)) => (State::Connecting, "OpenConfirm"),
             Some(_) => (State::Connecting, "OpenSent"),
-            None if self.dialling => (State::Connecting, "Connect"),
+            None if self.retry.dialling => (State::Connecting, "Connect"),
             None => (State::Down, "Active"),
         };
         self.source.health().enter(state, word, now.wall);
@@ -418,24 +412,4 @@ fn find(connections: &mut [Connection], id: ConnectionId) -> Option<&mut Connect
 
 fn collision() -> Error {
     Error::new(Code::COLLISION, "the peer has another connection")
-}
-
-fn describe(open: &Open, hold_time: Duration, settings: &PeerSettings) -> Vec<String> {
-    let features = [
-        (open.link_state, "BGP-LS"),
-        (open.graceful_restart.is_some(), "graceful restart"),
-        (open.sends_paths, "ADD-PATH"),
-        (open.extended_messages, "extended messages"),
-        (settings.password.is_some(), "TCP-MD5"),
-        (settings.ttl_security.is_some(), "TTL security"),
-    ];
-    let facts = [
-        format!("AS {}", open.asn),
-        format!("router id {}", open.router_id),
-        format!("hold time {}s", hold_time.as_secs()),
-    ];
-    facts
-        .into_iter()
-        .chain(features.iter().filter(|(on, _)| *on).map(|(_, name)| (*name).to_owned()))
-        .collect()
 }

@@ -6,11 +6,12 @@ use std::{
     io,
     net::{IpAddr, SocketAddr},
     os::fd::AsRawFd,
+    time::Duration,
 };
 
 use ipnet::IpNet;
 use libc::{IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP, c_int};
-use socket2::{Domain, SockRef, Socket, Type};
+use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tokio::net::{TcpSocket, TcpStream};
 
 use super::{Password, PeerSettings};
@@ -100,6 +101,9 @@ fn new_socket(address: SocketAddr) -> io::Result<Socket> {
     const DSCP_CS6: u32 = 0xc0;
     let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
     socket.set_tcp_nodelay(true)?;
+    // With a hold time of 0, nothing else finds a peer that has died.
+    let (idle, interval) = (Duration::from_secs(90), Duration::from_secs(10));
+    socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(idle).with_interval(interval))?;
     socket.set_ttl_v4(255)?;
     socket.set_tos_v4(DSCP_CS6)?;
     if address.is_ipv6() {

@@ -105,6 +105,7 @@ impl Driver {
         while let Some(action) = self.peer.poll_action() {
             match action {
                 Action::Dial => self.dial = Some(Box::pin(dial(Arc::clone(&self.settings)))),
+                Action::CancelDial => self.dial = None,
                 Action::Send(id, message) => {
                     let stream = self.streams.iter().find(|(known, _)| *known == id);
                     // A peer that has closed may have sent more first, so reading finds that out.

@@ -79,6 +79,7 @@ impl Bench {
                     self.dials.push(self.now.tick.since(Now::START.tick));
                     self.peer.handle_dial_failure("refused".into(), self.now);
                 }
+                Action::CancelDial => unreachable!("every dial fails at once"),
                 Action::Close(id) => self.wires.entry(id).or_default().push("close".into()),
                 Action::Send(id, bytes) => {
                     let message = Message::first(&bytes, bgp::MAX_LENGTH).unwrap().unwrap();
@@ -122,7 +123,7 @@ fn open(last: u8) -> Open {
 }
 
 fn restartable() -> Open {
-    Open { graceful_restart: Some(GracefulRestart { restarting: false, seconds: 120 }), ..open(1) }
+    Open { graceful_restart: Some(GracefulRestart { names_family: true, seconds: 120 }), ..open(1) }
 }
 
 #[test]
@@ -225,11 +226,103 @@ fn a_second_connection_does_not_disturb_a_session() {
     let first = bench.establish(&open(1));
     let second = bench.connect(false);
     bench.send(second, &[open(1).encode(), keepalive()].concat());
-    assert_eq!(
-        (bench.done(first).len(), bench.done(second)),
-        (0, vec!["6/7".into(), "close".into()])
-    );
+    assert_eq!(bench.done(second), ["6/7", "close"]);
+    assert_eq!(bench.done(first), ["Keepalive"]);
     assert_eq!(bench.reports(), ["up"]);
+}
+
+#[test]
+fn a_connection_that_was_made_before_the_session_never_replaces_it() {
+    let mut bench = Bench::new(false);
+    let (late, dialled) = (bench.connect(false), bench.connect(true));
+    bench.establish(&restartable());
+    for id in [late, dialled] {
+        bench.send(id, &[restartable().encode(), keepalive()].concat());
+        assert_eq!(bench.done(id), ["6/7", "close"]);
+    }
+    assert_eq!(bench.reports(), ["up"]);
+}
+
+#[test]
+fn a_peer_that_only_helps_others_to_restart_cannot_replace_its_session() {
+    let helper = Open {
+        graceful_restart: Some(GracefulRestart { names_family: false, seconds: 120 }),
+        ..open(1)
+    };
+    let mut bench = Bench::new(true);
+    bench.establish(&helper);
+    let second = bench.connect(false);
+    bench.send(second, &[helper.encode(), keepalive()].concat());
+    assert_eq!(bench.done(second), ["6/7", "close"]);
+}
+
+#[test]
+fn of_two_connections_from_the_peer_the_later_one_stays() {
+    for later_speaks_first in [false, true] {
+        let mut bench = Bench::new(true);
+        let [earlier, later] = [bench.connect(false), bench.connect(false)];
+        let order = if later_speaks_first { [later, earlier] } else { [earlier, later] };
+        order.iter().for_each(|&id| bench.send(id, &open(1).encode()));
+        assert!(bench.done(earlier).ends_with(&["6/7".into(), "close".into()]));
+        assert_eq!(bench.done(later), ["Keepalive"]);
+    }
+}
+
+#[test]
+fn an_open_from_the_peer_ends_dialling() {
+    let mut bench = Bench::new(false);
+    bench.peer.handle_timeouts(bench.now);
+    assert_eq!(bench.peer.poll_action(), Some(Action::Dial));
+    let id = bench.connect(false);
+    bench.send(id, &open(1).encode());
+    assert_eq!(bench.peer.poll_action(), Some(Action::CancelDial));
+    bench.wait(29);
+    assert_eq!(bench.dials, []);
+}
+
+#[test]
+fn a_hold_time_of_zero_does_not_keep_an_unconfirmed_connection() {
+    let mut bench = Bench::new(true);
+    let id = bench.connect(false);
+    bench.send(id, &Open { hold_time: 0, ..open(1) }.encode());
+    bench.wait(60);
+    assert_eq!(bench.done(id), ["Keepalive", "4/0", "close"]);
+}
+
+#[test]
+fn failures_to_dial_do_not_hide_the_notification_before_them() {
+    let mut bench = Bench::new(false);
+    let id = bench.connect(true);
+    bench.send(id, &Notification { code: Code::BAD_PEER_AS, data: Vec::new() }.encode());
+    bench.wait(100);
+    assert_eq!(bench.error(), "refused; before that, received NOTIFICATION 2/2 (bad peer AS)");
+}
+
+#[test]
+fn a_peer_that_closes_for_want_of_the_family_gets_the_hint_until_it_has_it() {
+    let refusal = Notification { code: Code::UNSUPPORTED_CAPABILITY, data: Vec::new() }.encode();
+    for first in [Open { link_state: false, ..open(1) }.encode(), Vec::new()] {
+        let mut bench = Bench::new(true);
+        let id = bench.connect(false);
+        bench.send(id, &[first, refusal.clone()].concat());
+        assert!(bench.source.health().hints[0].contains("BGP-LS family"));
+        bench.establish(&open(1));
+        assert_eq!(bench.source.health().hints, [""; 0]);
+    }
+}
+
+#[test]
+fn path_ids_are_read_if_they_come_and_not_if_they_were_only_agreed() {
+    let key = "isis-l2:1:0000.0000.0001".parse().unwrap();
+    for path_id in [&[0, 0, 0, 0][..], &[0, 1, 0, 0], &[]] {
+        let mut bench = Bench::new(true);
+        let id = bench.establish(&Open { sends_paths: true, ..open(1) });
+        let nlri = [path_id, &crate::wire::bgpls::encode::node_nlri(&key)].concat();
+        bench.send(id, &bgp::announcement(&nlri, &[]));
+        assert_eq!(bench.reports(), ["up", "observed"]);
+        let health = bench.source.health();
+        assert_eq!((health.hints.len(), health.faults), (path_id.is_empty().into(), [0; 5]));
+    }
 }
 
 #[test]
@@ -243,6 +336,7 @@ fn a_peer_with_graceful_restart_replaces_its_session_once_the_new_one_is_confirm
     assert_eq!(bench.done(first), ["close"]);
     assert_eq!(bench.done(second), ["Keepalive", "End-of-RIB"]);
     assert_eq!(bench.reports(), ["down", "up"]);
+    assert!(bench.error().contains("router id 10.0.0.1 replaced it"));
 }
 
 #[test]
@@ -282,4 +376,20 @@ fn a_peer_over_its_limit_gets_a_cease_and_the_longest_pause() {
     assert_eq!(bench.done(id), ["6/1", "close"]);
     bench.wait(22);
     assert_eq!(bench.dials, []);
+}
+
+#[test]
+fn a_peer_that_passes_its_limit_again_and_again_is_refused_for_ever_longer() {
+    let mut bench = Bench::new(true);
+    for rest in [0, 30, 60, 120, 240, 480, 900, 900] {
+        bench.establish(&open(1));
+        bench.peer.handle_refusal("too many", bench.now);
+        if rest > 0 {
+            bench.wait(rest - 1);
+            let id = bench.peer.handle_connected(false, bench.now);
+            assert_eq!(bench.done(id), ["6/5", "close"]);
+            assert!(bench.error().ends_with(&format!("too many; the peer is refused for {rest}s")));
+            bench.wait(1);
+        }
+    }
 }

@@ -11,8 +11,12 @@ use super::{
     recorder::{Origin, Recorder, Stream},
 };
 use crate::{
+    collect::bgp::PathIds,
     model::{Now, Tick, text::counted},
-    wire::{bgp::Message, frame::Segment},
+    wire::{
+        bgp::{self, Message, Type},
+        frame::Segment,
+    },
 };
 
 /// Past either limit, waiting ends and the flows that have shown no BGP are forgotten.
@@ -48,14 +52,23 @@ impl Flows {
         }
         let (key, back) = ((segment.from, segment.to), (segment.to, segment.from));
         if segment.rst {
-            return [key, back].into_iter().for_each(|key| self.end(key, recorder));
+            if self.flows.get(&key).is_none_or(|flow| flow.reassembly.expects(segment.sequence)) {
+                [key, back].into_iter().for_each(|key| self.end(key, recorder));
+            }
+            return;
         }
         if let Some((flow, sequence)) = self.flows.get_mut(&back).zip(segment.acknowledged) {
             flow.reassembly.acknowledge(sequence);
             self.drain(back, Some(now.tick), recorder);
         }
-        let reused =
-            |flow: &Flow| segment.syn && flow.reassembly.initial_sequence != Some(segment.sequence);
+        let opens = || {
+            let first = Message::first(segment.payload, bgp::MAX_LENGTH);
+            matches!(first, Ok(Some(Message { kind: Type::Open, .. })))
+        };
+        let reused = |flow: &Flow| match flow.ended {
+            true => segment.syn || opens(),
+            false => segment.syn && flow.reassembly.initial_sequence != Some(segment.sequence),
+        };
         if self.flows.get(&key).is_some_and(reused) {
             self.end(key, recorder);
             self.forget(key, recorder);
@@ -113,7 +126,7 @@ impl Flows {
         let Some(flow) = self.flows.get_mut(&key) else { return };
         let was_running = !flow.ended;
         if flow.stream.open.as_ref().is_some_and(|open| open.sends_paths) {
-            flow.stream.add_path = receives_paths.or(flow.stream.add_path);
+            flow.stream.path_ids = receives_paths.map_or(flow.stream.path_ids, PathIds::agreed);
         }
         let mut closed = false;
         while let Some(piece) = flow.reassembly.pop(now) {
@@ -136,6 +149,7 @@ impl Flows {
     fn end(&mut self, key: Key, recorder: &mut Recorder<'_>) {
         self.drain(key, None, recorder);
         if let Some(flow) = self.flows.get_mut(&key) {
+            flow.note_unseen(recorder);
             flow.handle(Piece::End, recorder);
         }
     }
@@ -144,7 +158,7 @@ impl Flows {
     fn forget(&mut self, key: Key, recorder: &mut Recorder<'_>) {
         let Some(mut flow) = self.flows.remove(&key) else { return };
         self.buffered -= flow.buffered;
-        flow.handle(Piece::Missing(0), recorder);
+        flow.note_unseen(recorder);
         let (from, to) = key;
         if flow.framer.is_bgp && flow.missing > 0 {
             let missing = counted(flow.missing, "byte", "bytes");
@@ -171,6 +185,12 @@ impl Flow {
             deadline: None,
             buffered: 0,
         }
+    }
+
+    /// Nothing more will come.
+    fn note_unseen(&mut self, recorder: &mut Recorder<'_>) {
+        let unseen = if self.ended { 0 } else { self.reassembly.unseen() };
+        self.handle(Piece::Missing(unseen), recorder);
     }
 
     fn handle(&mut self, piece: Piece, recorder: &mut Recorder<'_>) {

@@ -1,5 +1,6 @@
 //! BGP-LS from files: pcap and pcapng, MRT, and hex text, each perhaps compressed with gzip.
 
+mod digits;
 mod flows;
 mod framer;
 mod hex;
@@ -15,7 +16,12 @@ use std::{
     time::Duration,
 };
 
-use self::{flows::Flows, recorder::Recorder, sniff::Format};
+use self::{
+    flows::Flows,
+    mrt::Dump,
+    recorder::{Recorder, Stream},
+    sniff::Format,
+};
 use crate::{
     model::{Now, text::counted},
     ted::{Report, Source},
@@ -89,24 +95,26 @@ impl Summary {
 pub struct Capture<'a> {
     recorder: Recorder<'a>,
     flows: Flows,
+    dump: Dump,
+    hex: Option<Stream>,
 }
 
 impl<'a> Capture<'a> {
     /// `sink` gets each report with its time in the recording.
     pub fn new(settings: Settings, sink: &'a mut dyn FnMut(Report, Now)) -> Self {
-        Self { recorder: Recorder::new(settings, sink), flows: Flows::default() }
+        let (flows, dump, hex) = Default::default();
+        Self { recorder: Recorder::new(settings, sink), flows, dump, hex }
     }
 
-    /// A TCP stream may go on in the next file, unless this one is the `last`.
+    /// A session may go on in the next file, unless this one is the `last`.
     pub fn read(&mut self, name: &str, file: impl Read, last: bool) -> Result<Summary, Error> {
         let (format, compressed, input) = sniff::open(file)?;
         let recorder = &mut self.recorder;
-        recorder.begin_file();
         match format {
             Format::Pcap => pcap::read_pcap(input, &mut self.flows, recorder),
             Format::PcapNg => pcap::read_pcapng(input, &mut self.flows, recorder),
-            Format::Mrt => mrt::read(input, recorder),
-            Format::Hex => hex::read(name, input, recorder)?,
+            Format::Mrt => self.dump.read(input, recorder),
+            Format::Hex => hex::read(name, input, &mut self.hex, recorder)?,
         }
         if last {
             self.flows.finish(recorder);

@@ -8,6 +8,7 @@ use std::{
 
 use super::recorder::{Origin, Recorder, Stream};
 use crate::{
+    collect::bgp::PathIds,
     model::{Now, text::counted},
     wire::{
         bgp::{self, Message, Update},
@@ -20,33 +21,39 @@ pub const MAX_RECORD_BYTES: u32 = 16 << 20;
 /// As many as a table dump can index.
 const MAX_PEERS: usize = 65_536;
 
-pub fn read(input: impl Read, recorder: &mut Recorder<'_>) {
-    let mut dump = Dump::default();
-    let result = dump.read(BufReader::new(input), recorder);
-    let summary = &mut recorder.summary;
-    summary.units = counted(dump.count, "record", "records");
-    if let Err(error) = result {
-        summary.stop(&summary.units.clone(), &error);
-    }
-    if dump.other > 0 {
-        summary.skipped.push(counted(
-            dump.other,
-            "record of another kind",
-            "records of other kinds",
-        ));
-    }
-}
-
+/// The sessions in a series of MRT files.
 #[derive(Default)]
-struct Dump {
+pub struct Dump {
     count: u64,
     other: u64,
+    /// The peers of the table dump that is being read, and whether it has shown BGP-LS.
     peers: Vec<Peer>,
-    streams: HashMap<IpAddr, Stream>,
+    has_routes: bool,
+    /// By the peer's address, and whether the messages go to it.
+    streams: HashMap<(IpAddr, bool), Stream>,
 }
 
 impl Dump {
-    fn read(&mut self, mut input: impl BufRead, recorder: &mut Recorder<'_>) -> io::Result<()> {
+    pub fn read(&mut self, input: impl Read, recorder: &mut Recorder<'_>) {
+        (self.count, self.other, self.has_routes) = (0, 0, false);
+        let result = self.read_records(BufReader::new(input), recorder);
+        let units = counted(self.count, "record", "records");
+        match result {
+            Ok(()) => self.end_table(recorder),
+            Err(error) => recorder.summary.stop(&units, &error),
+        }
+        recorder.summary.units = units;
+        if self.other > 0 {
+            let others = counted(self.other, "record of another kind", "records of other kinds");
+            recorder.summary.skipped.push(others);
+        }
+    }
+
+    fn read_records(
+        &mut self,
+        mut input: impl BufRead,
+        recorder: &mut Recorder<'_>,
+    ) -> io::Result<()> {
         let mut body = Vec::new();
         while !input.fill_buf()?.is_empty() {
             let mut header = [0; HEADER_LENGTH];
@@ -72,24 +79,25 @@ impl Dump {
 
     fn handle(&mut self, record: Record<'_>, recorder: &mut Recorder<'_>, now: Now) -> Option<()> {
         match record {
-            Record::Message { peer, add_path, bytes } => {
+            Record::Message { peer, local, add_path, bytes } => {
                 let message = Message::first(bytes, bgp::MAX_EXTENDED_LENGTH).ok()??;
-                recorder.message(self.stream(peer, add_path)?, message, now);
-            }
-            Record::SessionEnded(peer) => {
-                if let Some(stream) = self.streams.get_mut(&peer) {
-                    recorder.end(stream, now);
+                // Writers from before RFC 8050 put path ids in plain records.
+                let stream = self.stream(peer, local, PathIds::Expected(add_path))?;
+                if !recorder.message(stream, message, now) {
+                    self.end_session(peer.address, recorder);
                 }
             }
-            Record::Peers(peers) => self.peers = peers,
+            Record::SessionEnded(peer) => self.end_session(peer, recorder),
+            Record::Peers(peers) => {
+                self.end_table(recorder);
+                self.peers = peers;
+            }
             Record::Route { nlri, add_path, entries } => {
+                self.begin_table(recorder);
                 for (index, attributes) in entries {
                     let peer = *self.peers.get(usize::from(index))?;
-                    recorder.update(
-                        self.stream(peer, add_path)?,
-                        Update::of_route(nlri, attributes),
-                        now,
-                    );
+                    let stream = self.stream(peer, None, PathIds::Certain(add_path))?;
+                    recorder.update(stream, Update::of_route(nlri, attributes), now);
                 }
             }
             Record::Other => self.other += 1,
@@ -97,14 +105,49 @@ impl Dump {
         Some(())
     }
 
-    fn stream(&mut self, peer: Peer, add_path: bool) -> Option<&mut Stream> {
-        if self.streams.len() >= MAX_PEERS && !self.streams.contains_key(&peer.address) {
+    /// A table with BGP-LS replaces all that its peers said before.
+    fn begin_table(&mut self, recorder: &mut Recorder<'_>) {
+        if !std::mem::replace(&mut self.has_routes, true) {
+            self.each_in_table(|stream| {
+                recorder.end(stream, recorder.now());
+                recorder.begin(stream, recorder.now());
+            });
+        }
+    }
+
+    fn end_table(&mut self, recorder: &mut Recorder<'_>) {
+        if std::mem::take(&mut self.has_routes) {
+            self.each_in_table(|stream| recorder.end_transfer(stream, recorder.now()));
+        }
+    }
+
+    fn each_in_table(&mut self, mut act: impl FnMut(&mut Stream)) {
+        for peer in &self.peers {
+            self.streams.get_mut(&(peer.address, false)).filter(|s| s.is_running()).map(&mut act);
+        }
+    }
+
+    fn end_session(&mut self, peer: IpAddr, recorder: &mut Recorder<'_>) {
+        for sent in [false, true] {
+            if let Some(stream) = self.streams.get_mut(&(peer, sent)) {
+                recorder.end(stream, recorder.now());
+            }
+        }
+    }
+
+    fn stream(
+        &mut self,
+        peer: Peer,
+        local: Option<Peer>,
+        path_ids: PathIds,
+    ) -> Option<&mut Stream> {
+        let (key, sender) = ((peer.address, local.is_some()), local.unwrap_or(peer));
+        if self.streams.len() >= MAX_PEERS && !self.streams.contains_key(&key) {
             return None;
         }
-        let origin = Origin::Speaker { from: peer.address, to: None };
-        let stream = self.streams.entry(peer.address).or_insert_with(|| Stream::new(origin));
-        // Writers from before RFC 8050 put path ids in plain records, so those are looked at.
-        (stream.asn, stream.add_path) = (Some(peer.asn), add_path.then_some(true));
+        let origin = Origin::Speaker { from: sender.address, to: local.map(|_| peer.address) };
+        let stream = self.streams.entry(key).or_insert_with(|| Stream::new(origin));
+        (stream.asn, stream.path_ids) = (Some(sender.asn), path_ids);
         Some(stream)
     }
 }

@@ -1,10 +1,15 @@
 //! Packets from pcap and pcapng files.
 
-use std::{collections::BTreeSet, io::Read, time::Duration};
+use std::{
+    collections::BTreeSet,
+    io::{self, Read},
+    time::Duration,
+};
 
 use pcap_file::{
-    pcap::{PcapReader, PcapTsResolution},
-    pcapng::{Block, PcapNgReader},
+    Endianness,
+    pcap::{PcapParseError, PcapParser, PcapTsResolution},
+    pcapng::{Block, PcapNgParseError, PcapNgParser},
 };
 
 use super::{flows::Flows, recorder::Recorder};
@@ -13,41 +18,128 @@ use crate::{
     wire::frame::{self, LinkLayer},
 };
 
+/// A packet has at most 512 kB, even after offloading. Other blocks may be larger.
+const MAX_RECORD_BYTES: usize = 16 << 20;
+const READ_BYTES: usize = 256 << 10;
+
+type Failure = Box<dyn std::error::Error>;
+
+/// What a parser made of the bytes in front of it.
+enum Parsed {
+    Left(usize),
+    Needs(usize),
+}
+
 pub fn read_pcap(input: impl Read, flows: &mut Flows, recorder: &mut Recorder<'_>) {
+    const RECORD_HEADER: usize = 16;
     Packets::read(flows, recorder, |packets| {
-        let mut reader = PcapReader::new(input)?;
-        let header = reader.header();
-        let unit = if header.ts_resolution == PcapTsResolution::NanoSecond { 1 } else { 1000 };
-        // Raw packets, as the checked ones refuse files whose snap length is not kept to.
-        while let Some(packet) = reader.next_raw_packet().transpose()? {
+        let (mut parser, mut rest) = (None::<PcapParser>, Vec::new());
+        let mut next = |bytes: &[u8]| {
+            let Some(parser) = &parser else {
+                let (rest, new) = PcapParser::new(bytes)?;
+                parser = Some(new);
+                return Ok(rest.len());
+            };
+            // Raw packets, as the checked ones refuse files whose snap length is not kept to.
+            let (header, (rest, packet)) = (parser.header(), parser.next_raw_packet(bytes)?);
+            let unit = if header.ts_resolution == PcapTsResolution::NanoSecond { 1 } else { 1000 };
             let time = Duration::from_secs(packet.ts_sec.into())
                 + Duration::from_nanos(u64::from(packet.ts_frac) * unit);
             packets.handle(header.datalink.into(), Some(time), &packet.data, packet.orig_len);
+            Ok(rest.len())
+        };
+        let result = records(input, &mut rest, |bytes| match next(bytes) {
+            Err(PcapParseError::IncompleteBuffer(needed, _)) => Ok(Parsed::Needs(needed)),
+            other => Ok(Parsed::Left(other?)),
+        });
+        if let Some((parser, data)) = parser.zip(rest.get(RECORD_HEADER..)) {
+            packets.handle(parser.header().datalink.into(), None, data, 0);
         }
-        Ok(())
+        result
     });
 }
 
 pub fn read_pcapng(input: impl Read, flows: &mut Flows, recorder: &mut Recorder<'_>) {
     Packets::read(flows, recorder, |packets| {
-        let mut reader = PcapNgReader::new(input)?;
-        while let Some((block, state)) = reader.next_block().transpose()? {
+        let (mut parser, mut rest) = (None::<PcapNgParser>, Vec::new());
+        let result = records(input, &mut rest, |bytes| {
+            let parsed = match &mut parser {
+                Some(parser) => parser.next_block(bytes).map(|(rest, block)| (rest, Some(block))),
+                None => PcapNgParser::new(bytes).map(|(rest, new)| {
+                    parser = Some(new);
+                    (rest, None)
+                }),
+            };
+            let (rest, block) = match parsed {
+                Err(PcapNgParseError::IncompleteBuffer(needed, _)) => {
+                    return Ok(Parsed::Needs(needed));
+                }
+                other => other?,
+            };
             let (interface, time, data, length) = match &block {
-                Block::EnhancedPacket(p) => {
+                Some(Block::EnhancedPacket(p)) => {
                     (p.interface_id, Some(p.timestamp), &p.data, p.original_len)
                 }
-                Block::Packet(p) => {
+                Some(Block::Packet(p)) => {
                     (p.interface_id.into(), Some(p.timestamp), &p.data, p.original_len)
                 }
-                Block::SimplePacket(p) => (0, None, &p.data, p.original_len),
-                _ => continue,
+                Some(Block::SimplePacket(p)) => (0, None, &p.data, p.original_len),
+                _ => return Ok(Parsed::Left(rest.len())),
             };
-            let interface =
-                state.interfaces().get(interface as usize).ok_or("a packet has no interface")?;
-            packets.handle(interface.linktype.into(), time, data, length);
+            let interface = parser.as_ref().and_then(|p| p.interfaces().get(interface as usize));
+            let link_type = interface.ok_or("a packet has no interface")?.linktype;
+            packets.handle(link_type.into(), time, data, length);
+            Ok(Parsed::Left(rest.len()))
+        });
+        if let Some((link_type, data)) = parser.and_then(|parser| cut_packet(&parser, &rest)) {
+            packets.handle(link_type, None, data, 0);
         }
-        Ok(())
+        result
     });
+}
+
+/// The link type and the data of an Enhanced Packet Block that lacks its end.
+fn cut_packet<'a>(parser: &PcapNgParser, block: &'a [u8]) -> Option<(u32, &'a [u8])> {
+    let (header, data) = block.split_first_chunk::<28>()?;
+    let word = |index: usize| match parser.section().endianness {
+        Endianness::Big => u32::from_be_bytes(header.as_chunks().0[index]),
+        Endianness::Little => u32::from_le_bytes(header.as_chunks().0[index]),
+    };
+    let interface = parser.interfaces().get(word(2) as usize).filter(|_| word(0) == 6)?;
+    Some((interface.linktype.into(), data.get(..word(5) as usize).unwrap_or(data)))
+}
+
+/// Hands `parse` each record. If the file is cut off, `rest` gets the start of the last one, as a
+/// single packet can hold most of a small network.
+fn records(
+    mut input: impl Read,
+    rest: &mut Vec<u8>,
+    mut parse: impl FnMut(&[u8]) -> Result<Parsed, Failure>,
+) -> Result<(), Failure> {
+    let (mut buffer, mut chunk, mut start) = (Vec::new(), vec![0; READ_BYTES], 0);
+    loop {
+        match parse(&buffer[start..])? {
+            Parsed::Left(left) => start = buffer.len() - left,
+            Parsed::Needs(needed) if needed > MAX_RECORD_BYTES => {
+                return Err(format!("a record claims {needed} bytes").into());
+            }
+            Parsed::Needs(_) => {
+                buffer.drain(..std::mem::take(&mut start));
+                let error = match input.read(&mut chunk) {
+                    Ok(0) if buffer.is_empty() => return Ok(()),
+                    Ok(0) => io::ErrorKind::UnexpectedEof.into(),
+                    Ok(length) => {
+                        buffer.extend_from_slice(&chunk[..length]);
+                        continue;
+                    }
+                    Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                    Err(error) => error,
+                };
+                *rest = buffer;
+                return Err(error.into());
+            }
+        }
+    }
 }
 
 struct Packets<'a, 'b> {
@@ -63,7 +155,7 @@ impl<'a, 'b> Packets<'a, 'b> {
     fn read(
         flows: &'a mut Flows,
         recorder: &'a mut Recorder<'b>,
-        feed: impl FnOnce(&mut Self) -> Result<(), Box<dyn std::error::Error>>,
+        feed: impl FnOnce(&mut Self) -> Result<(), Failure>,
     ) {
         let mut packets = Self {
             flows,

@@ -13,6 +13,8 @@ const START_WAIT: Duration = Duration::from_millis(100);
 const ACKNOWLEDGED_WAIT: Duration = Duration::from_secs(1);
 /// TCP's longest retransmission timeout.
 const RETRANSMISSION_WAIT: Duration = Duration::from_secs(120);
+/// The greatest window without scaling, which leaves room for segments that the capture missed.
+const RESET_WINDOW: u64 = 65_535;
 /// What a waiting segment costs beside its bytes.
 const OVERHEAD: usize = 128;
 
@@ -54,11 +56,27 @@ impl Reassembly {
         if segment.fin {
             self.end = Some(start + length as u64);
         }
-        if length > 0 && self.waiting.get(&start).is_none_or(|(known, _)| known.len() < length) {
+        // A FIN waits like data, so that a gap before it is found.
+        let is_news = self.waiting.get(&start).is_none_or(|(known, _)| known.len() < length);
+        if (length > 0 || segment.fin) && is_news {
             let replaced = self.waiting.insert(start, (segment.payload.to_vec(), now));
             self.waiting_bytes += length + OVERHEAD;
             self.waiting_bytes -= replaced.map_or(0, |(bytes, _)| bytes.len() + OVERHEAD);
         }
+    }
+
+    /// Whether the receiver would heed a reset with this number (RFC 9293 section 3.5.3).
+    pub fn expects(&self, sequence: u32) -> bool {
+        let least =
+            if self.acknowledged > 0 { self.acknowledged.min(self.next) } else { self.next };
+        let last = self.waiting.last_key_value().map_or(0, |(start, _)| *start);
+        let most = last.max(self.next).max(self.acknowledged) + RESET_WINDOW;
+        (least..=most).contains(&self.position(sequence))
+    }
+
+    /// Bytes at the end that the receiver got and the capture did not. One alone is a FIN.
+    pub fn unseen(&self) -> u64 {
+        Some(self.acknowledged.saturating_sub(self.next)).filter(|&bytes| bytes > 1).unwrap_or(0)
     }
 
     /// The other direction has acknowledged all before `sequence`.

@@ -9,14 +9,14 @@ use std::{
 
 use super::{Settings, Summary};
 use crate::{
-    collect::bgp::Inbound,
-    model::{Fault, FaultKind, Now, Observation},
-    ted::{MAX_SOURCES, Report, Source, SourceKind, SourceSettings, State},
-    wire::{
-        bgp::{self, Message, Open, Type, Update},
-        bgpls::{self, Context},
-    },
+    collect::bgp::{Inbound, PathIds},
+    model::{Fault, FaultKind, Now, Observation, Tick},
+    ted::{MAX_SOURCES, Report, Session, Source, SourceKind, SourceSettings, State},
+    wire::bgp::{self, Message, Open, Type, Update},
 };
+
+/// Packets from several interfaces or processors are written out of order by less than this.
+const DISORDER: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Origin {
@@ -30,14 +30,21 @@ pub struct Stream {
     pub open: Option<Open>,
     /// What the file's format says, where the OPENs are missing.
     pub asn: Option<u32>,
-    pub add_path: Option<bool>,
+    pub path_ids: PathIds,
+    /// When its first message arrived.
+    opened: Option<Tick>,
     inbound: Option<Inbound>,
     messages: u64,
 }
 
 impl Stream {
     pub fn new(origin: Origin) -> Self {
-        Self { origin, open: None, asn: None, add_path: None, inbound: None, messages: 0 }
+        let (open, asn, opened, inbound, messages) = Default::default();
+        Self { origin, open, asn, path_ids: PathIds::Expected(false), opened, inbound, messages }
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.inbound.is_some()
     }
 }
 
@@ -45,6 +52,8 @@ struct Speaker {
     origin: Origin,
     router_id: Option<Ipv4Addr>,
     source: Arc<Source>,
+    /// The latest session, and when its stream opened.
+    latest: Option<(Arc<Session>, Tick)>,
 }
 
 pub struct Recorder<'a> {
@@ -54,18 +63,13 @@ pub struct Recorder<'a> {
     speakers: Vec<Speaker>,
     /// The latest time so far. Its tick never goes back, although a file's timestamps may.
     now: Now,
-    first_in_file: bool,
     pub summary: Summary,
 }
 
 impl<'a> Recorder<'a> {
     pub fn new(settings: Settings, sink: &'a mut dyn FnMut(Report, Now)) -> Self {
         let (reports, speakers, summary) = Default::default();
-        Self { settings, sink, reports, speakers, now: Now::START, first_in_file: true, summary }
-    }
-
-    pub fn begin_file(&mut self) {
-        self.first_in_file = true;
+        Self { settings, sink, reports, speakers, now: Now::START, summary }
     }
 
     pub fn now(&self) -> Now {
@@ -79,10 +83,19 @@ impl<'a> Recorder<'a> {
         let wall = SystemTime::UNIX_EPOCH + timestamp.min(LATEST);
         match wall.duration_since(self.now.wall) {
             Ok(elapsed) => self.now = self.now + elapsed,
-            Err(_) if self.first_in_file => self.now.wall = wall,
+            Err(back) if back.duration() > DISORDER => {
+                self.now.wall = wall;
+                let warning = "its timestamps go back; messages were taken in the order given";
+                self.summary.warn(warning.to_owned());
+            }
             Err(_) => {}
         }
-        self.first_in_file = false;
+        self.now
+    }
+
+    /// For a message without a timestamp. A second apart, messages pass damping's least interval.
+    pub fn advance_untimed(&mut self) -> Now {
+        self.now = self.now + Duration::from_secs(1);
         self.now
     }
 
@@ -94,8 +107,11 @@ impl<'a> Recorder<'a> {
             Type::Open => {
                 self.end(stream, now);
                 stream.open = Open::decode(message.body).ok();
-                stream.add_path =
-                    stream.open.as_ref().and_then(|open| (!open.sends_paths).then_some(false));
+                stream.opened = Some(now.tick);
+                stream.path_ids = match &stream.open {
+                    Some(open) if !open.sends_paths => PathIds::Certain(false),
+                    _ => PathIds::Expected(false),
+                };
             }
             Type::Update => self.update(stream, Update::decode(message.body), now),
             Type::Notification => self.end(stream, now),
@@ -119,20 +135,13 @@ impl<'a> Recorder<'a> {
             return;
         }
         if stream.inbound.is_none() {
-            let restart = stream.open.as_ref().and_then(|open| open.graceful_restart);
-            let restarting = restart.is_some_and(|restart| restart.restarting);
-            stream.inbound = self
-                .source(stream, now)
-                .map(|source| Inbound::begin(source, restarting, &mut self.reports));
+            self.begin(stream, now);
         }
         let Some(inbound) = &mut stream.inbound else { return };
         let asn = stream.open.as_ref().map(|open| open.asn).or(stream.asn).or(self.settings.asn);
         let result = update.and_then(|update| {
             self.summary.link_state_updates += 1;
-            stream.add_path = stream.add_path.or_else(|| bgpls::has_path_ids(&update));
-            let context =
-                Context { peer_asn: asn.unwrap_or(0), add_path: stream.add_path == Some(true) };
-            inbound.handle(&update, context, &mut self.reports, now)
+            inbound.handle(&update, asn.unwrap_or(0), stream.path_ids, &mut self.reports, now)
         });
         if let Err(error) = result {
             inbound
@@ -151,9 +160,36 @@ impl<'a> Recorder<'a> {
         self.deliver(now);
     }
 
+    /// Begins a session, unless the speaker has opened a later one.
+    pub fn begin(&mut self, stream: &mut Stream, now: Now) {
+        let opened = *stream.opened.get_or_insert(now.tick);
+        let Some(place) = self.speaker(stream, now) else { return };
+        let speaker = &mut self.speakers[place];
+        if speaker.latest.as_ref().is_some_and(|(_, latest)| *latest > opened) {
+            return;
+        }
+        let graceful = stream.open.as_ref().is_some_and(|open| open.graceful_restart.is_some());
+        let inbound = Inbound::begin(Arc::clone(&speaker.source), graceful, &mut self.reports);
+        speaker.source.health().enter(State::Up, "Recorded", now.wall);
+        speaker.latest = Some((Arc::clone(&inbound.session), opened));
+        stream.inbound = Some(inbound);
+    }
+
+    /// The stream has given all that its speaker holds.
+    pub fn end_transfer(&mut self, stream: &mut Stream, now: Now) {
+        if let Some(inbound) = &mut stream.inbound {
+            inbound.end_transfer(&mut self.reports);
+            self.deliver(now);
+        }
+    }
+
     pub fn end(&mut self, stream: &mut Stream, now: Now) {
         let Some(inbound) = stream.inbound.take() else { return };
-        inbound.session.source.health().enter(State::Down, "Ended", now.wall);
+        stream.opened = None;
+        let mut latest = self.speakers.iter().flat_map(|speaker| &speaker.latest);
+        if latest.any(|(session, _)| Arc::ptr_eq(session, &inbound.session)) {
+            inbound.session.source.health().enter(State::Down, "Ended", now.wall);
+        }
         inbound.end(&mut self.reports);
         self.deliver(now);
     }
@@ -166,24 +202,21 @@ impl<'a> Recorder<'a> {
         self.reports.drain(..).for_each(|report| (self.sink)(report, now));
     }
 
-    /// The source that a new session continues, or a new one.
-    fn source(&mut self, stream: &Stream, now: Now) -> Option<Arc<Source>> {
+    /// The place of the speaker that a new session continues, or of a new one.
+    fn speaker(&mut self, stream: &Stream, now: Now) -> Option<usize> {
         let router_id = stream.open.as_ref().map(|open| open.router_id);
-        let continues = |speaker: &&mut Speaker| {
+        let continues = |speaker: &Speaker| {
             let same = speaker.router_id.zip(router_id).is_none_or(|(old, new)| old == new);
             // Without an OPEN, a second stream beside a running one is no reconnection.
             let free = router_id.is_some() || speaker.source.health().state != State::Up;
             speaker.origin == stream.origin && same && free
         };
-        let source = match self.speakers.iter_mut().find(continues) {
-            Some(speaker) => {
-                speaker.router_id = router_id.or(speaker.router_id);
-                Arc::clone(&speaker.source)
-            }
-            None => self.add_speaker(&stream.origin, router_id, now)?,
+        let Some(place) = self.speakers.iter().position(continues) else {
+            return self.add_speaker(&stream.origin, router_id, now);
         };
-        source.health().enter(State::Up, "Recorded", now.wall);
-        Some(source)
+        let known = &mut self.speakers[place].router_id;
+        *known = router_id.or(*known);
+        Some(place)
     }
 
     fn add_speaker(
@@ -191,7 +224,7 @@ impl<'a> Recorder<'a> {
         origin: &Origin,
         router_id: Option<Ipv4Addr>,
         now: Now,
-    ) -> Option<Arc<Source>> {
+    ) -> Option<usize> {
         if self.speakers.len() >= MAX_SOURCES {
             self.summary.warn(format!("only the first {MAX_SOURCES} BGP-LS speakers were read"));
             return None;
@@ -215,11 +248,7 @@ impl<'a> Recorder<'a> {
             max_objects,
         };
         let source = Source::new(settings, now.wall);
-        self.speakers.push(Speaker {
-            origin: origin.clone(),
-            router_id,
-            source: Arc::clone(&source),
-        });
-        Some(source)
+        self.speakers.push(Speaker { origin: origin.clone(), router_id, source, latest: None });
+        Some(self.speakers.len() - 1)
     }
 }

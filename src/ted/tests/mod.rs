@@ -46,7 +46,7 @@ impl Lab {
 
     fn up(&mut self, source: &Arc<Source>) -> Arc<Session> {
         let session = Session::new(Arc::clone(source));
-        self.tell(&session, Event::Up { restarting: false });
+        self.tell(&session, Event::Up { promises_end: false });
         session
     }
 

@@ -97,3 +97,16 @@ fn a_session_past_its_object_limit_is_refused_and_never_counts_as_finished() {
     assert_eq!(lab.links(View::Announced).len(), 1);
     assert!(!lab.ted.snapshot().synced());
 }
+
+#[test]
+fn a_source_that_promises_end_of_rib_has_a_minute_to_begin() {
+    let mut lab = Lab::with(Damping::default(), vec![0]);
+    let a = Session::new(source('a', |_| {}));
+    lab.tell(&a, Event::Up { promises_end: true });
+    lab.wait(59.0);
+    lab.say(&a, delayed(1000));
+    lab.wait(4.9);
+    assert!(!lab.ted.snapshot().synced());
+    lab.wait(0.1);
+    assert!(lab.ted.snapshot().synced());
+}

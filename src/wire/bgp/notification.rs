@@ -19,6 +19,7 @@ impl Code {
     pub const BAD_IDENTIFIER: Self = Self(2, 3);
     pub const UNSUPPORTED_PARAMETER: Self = Self(2, 4);
     pub const BAD_HOLD_TIME: Self = Self(2, 6);
+    pub const UNSUPPORTED_CAPABILITY: Self = Self(2, 7);
     pub const MALFORMED_ATTRIBUTE_LIST: Self = Self(3, 1);
     pub const BAD_OPTIONAL_ATTRIBUTE: Self = Self(3, 9);
     pub const HOLD_TIMER_EXPIRED: Self = Self(4, 0);
@@ -28,6 +29,7 @@ impl Code {
     pub const TOO_MANY_PREFIXES: Self = Self(6, 1);
     pub const SHUTDOWN: Self = Self(6, 2);
     pub const ADMINISTRATIVE_RESET: Self = Self(6, 4);
+    pub const CONNECTION_REJECTED: Self = Self(6, 5);
     pub const COLLISION: Self = Self(6, 7);
 
     /// A header or an UPDATE could not be read.

@@ -33,8 +33,8 @@ pub struct Open {
 /// RFC 4724 section 3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct GracefulRestart {
-    /// The speaker has just restarted, and may wait for its other peers before it sends routes.
-    pub restarting: bool,
+    /// Without a family, the speaker only helps others to restart.
+    pub names_family: bool,
     pub seconds: u16,
 }
 
@@ -88,9 +88,9 @@ impl Open {
         if self.extended_messages {
             add(EXTENDED_MESSAGE, &[]);
         }
-        if let Some(GracefulRestart { restarting, seconds }) = self.graceful_restart {
-            let word = u16::from(restarting) << 15 | seconds.min(0xfff);
-            add(GRACEFUL_RESTART, &[&word.to_be_bytes(), &family, &[0]]);
+        if let Some(GracefulRestart { names_family, seconds }) = self.graceful_restart {
+            let parts: [&[u8]; 3] = [&seconds.min(0xfff).to_be_bytes(), &family, &[0]];
+            add(GRACEFUL_RESTART, if names_family { &parts } else { &parts[..1] });
         }
         add(FOUR_BYTE_AS, &[&self.asn.to_be_bytes()]);
         let paths = u8::from(self.receives_paths) | u8::from(self.sends_paths) << 1;
@@ -121,9 +121,9 @@ impl Open {
                 EXTENDED_MESSAGE => self.extended_messages = true,
                 GRACEFUL_RESTART => {
                     // Speakers that follow the RFC's drafts send it empty.
-                    let word = value.u16().unwrap_or(0);
-                    let (restarting, seconds) = (word >> 15 == 1, word & 0xfff);
-                    self.graceful_restart = Some(GracefulRestart { restarting, seconds });
+                    let seconds = value.u16().unwrap_or(0) & 0xfff;
+                    let names_family = !value.is_empty();
+                    self.graceful_restart = Some(GracefulRestart { names_family, seconds });
                 }
                 FOUR_BYTE_AS => self.asn = value.u32()?,
                 ADD_PATH => {
@@ -170,7 +170,7 @@ mod tests {
     fn a_large_as_number_travels_in_its_capability() {
         let open = Open {
             extended_messages: true,
-            graceful_restart: Some(GracefulRestart { restarting: true, seconds: 120 }),
+            graceful_restart: Some(GracefulRestart { names_family: true, seconds: 120 }),
             receives_paths: true,
             ..Open::new(4_200_000_000, [192, 0, 2, 1].into(), 90)
         };

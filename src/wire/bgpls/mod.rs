@@ -119,8 +119,7 @@ impl Decoded {
     }
 }
 
-/// Guesses whether NLRI have path ids, for a capture that lacks the session's start. `None` if
-/// this UPDATE does not tell.
+/// Whether the NLRI have path ids, by their shape alone. `None` if this UPDATE does not tell.
 pub fn has_path_ids(update: &Update<'_>) -> Option<bool> {
     // A path id can pass for an empty NLRI, so the reading with the fewest bad ones wins.
     let misfits = |add_path| {

@@ -54,9 +54,9 @@ impl Reflector {
 
     fn feed(&self, updates: &[Vec<u8>]) -> Router {
         let address = ([127, 0, 0, 1], self.port).into();
-        wait_for("gobgpd to listen", || TcpStream::connect(address).ok());
-        let mut router =
-            wait_for("gobgpd to peer", || Router::dial(address, FEEDER, 64).greet(&Router::open()));
+        let mut router = wait_for("gobgpd to peer", || {
+            Router::try_dial(address, FEEDER, 64).ok()?.greet(&Router::open())
+        });
         router.send(updates);
         router.send(&[end_of_rib()]);
         router
@@ -94,10 +94,9 @@ fn gobgp_reflects_links_to_a_dialling_tedd_and_status_warns_of_the_stripped_metr
     );
     assert!(links[0].two_way && values.delay_us.is_none());
     let status = daemon.status_when("End-of-RIB", |status| status.synced && status.nodes == 2);
-    assert!(
-        status.sources[0].hints[0].contains("GoBGP reflector")
-            && status.sources[0].faults.is_empty()
-    );
+    let hints = status.sources[0].hints.join("\n");
+    assert!(hints.contains("GoBGP reflector") && hints.contains("no path ids"), "{hints}");
+    assert!(status.sources[0].faults.is_empty());
     assert!(status.sources[0].session.contains(&"ADD-PATH".to_owned()));
     router.send(&[withdrawal(&link_nlri(2, 1))]);
     daemon.links_when("the withdrawal", |links| links.len() == 1 && !links[0].two_way);

@@ -17,11 +17,15 @@ impl Router {
     }
 
     pub fn dial(to: SocketAddr, from: &str, ttl: u32) -> Self {
+        Self::try_dial(to, from, ttl).unwrap()
+    }
+
+    pub fn try_dial(to: SocketAddr, from: &str, ttl: u32) -> std::io::Result<Self> {
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
         socket.set_ttl_v4(ttl).unwrap();
         socket.bind(&SocketAddr::new(from.parse().unwrap(), 0).into()).unwrap();
-        socket.connect(&to.into()).unwrap();
-        Self::on(socket.into())
+        socket.connect(&to.into())?;
+        Ok(Self::on(socket.into()))
     }
 
     pub fn on(stream: TcpStream) -> Self {

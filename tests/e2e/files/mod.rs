@@ -1,5 +1,9 @@
 //! The same session, saved in every way that `replay` reads.
 
+mod hex;
+mod mrt;
+mod tcp;
+
 use std::{io::Write, path::PathBuf};
 
 use etherparse::PacketBuilder;
@@ -44,24 +48,19 @@ fn words(words: &[u32]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_be_bytes()).collect()
 }
 
-fn pcap_of(link_type: u32, header: &[u8], ipv6: bool, segments: &[Segment]) -> Vec<u8> {
-    let record = |segment: &Segment| {
-        let frame = [header, &packet(segment, ipv6)].concat();
-        [
-            words(&[
-                1_800_000_000 + segment.0 / 1000,
-                segment.0 % 1000 * 1000,
-                frame.len() as u32,
-                frame.len() as u32,
-            ]),
-            frame,
-        ]
-        .concat()
+/// Each frame comes with its time in milliseconds.
+fn pcap_of_frames(link_type: u32, frames: impl Iterator<Item = (u32, Vec<u8>)>) -> Vec<u8> {
+    let record = |(time, frame): (u32, Vec<u8>)| {
+        let length = frame.len() as u32;
+        [words(&[1_800_000_000 + time / 1000, time % 1000 * 1000, length, length]), frame].concat()
     };
-    words(&[0xa1b2_c3d4, 0x0002_0004, 0, 0, 65535, link_type])
-        .into_iter()
-        .chain(segments.iter().flat_map(record))
-        .collect()
+    let header = words(&[0xa1b2_c3d4, 0x0002_0004, 0, 0, 65535, link_type]);
+    header.into_iter().chain(frames.flat_map(record)).collect()
+}
+
+fn pcap_of(link_type: u32, header: &[u8], ipv6: bool, segments: &[Segment]) -> Vec<u8> {
+    let frame = |segment: &Segment| (segment.0, [header, &packet(segment, ipv6)].concat());
+    pcap_of_frames(link_type, segments.iter().map(frame))
 }
 
 fn pcap(segments: &[Segment]) -> Vec<u8> {
@@ -150,6 +149,15 @@ fn forty_links() -> Vec<u8> {
     (1..=40).flat_map(|to| link(0, to, 1000)).collect()
 }
 
+/// The delays of the links, none of which is stale.
+#[track_caller]
+fn delays(files: &[&[u8]]) -> Vec<u32> {
+    let links: Vec<tedd::api::Link> =
+        serde_json::from_value(read_all(files).0["links"].take()).unwrap();
+    assert!(links.iter().all(|link| !link.stale));
+    links.iter().map(|link| delay(link).unwrap()).collect()
+}
+
 #[test]
 fn every_link_layer_is_read() {
     let segments = segments(&frr_bytes(), 1400);
@@ -177,45 +185,6 @@ fn pcapng_and_gzip_are_read() {
 }
 
 #[test]
-fn retransmitted_overlapping_and_reordered_segments_are_put_in_order() {
-    for seed in 0..5 {
-        let mut all = [
-            segments(&frr_bytes(), 97),
-            segments(&frr_bytes(), 331).into_iter().step_by(3).collect(),
-        ]
-        .concat();
-        fastrand::Rng::with_seed(seed).shuffle(&mut all[1..]);
-        check_whole(&[&pcap(&all)]);
-    }
-}
-
-#[test]
-fn a_stream_goes_on_in_the_next_file() {
-    let segments = segments(&frr_bytes(), 500);
-    check_whole(&[&pcap(&segments[..5]), &pcap(&segments[5..])]);
-}
-
-#[test]
-fn a_capture_may_start_in_the_middle_of_a_message() {
-    let mut segments = segments(&forty_links()[100..], 400).split_off(1);
-    segments.swap(0, 1);
-    let (links, warnings) = count_links(&pcap(&segments));
-    assert_eq!(links, 39);
-    assert!(
-        warnings.contains(&format!("skipped {} bytes", link(0, 1, 1000).len() - 100)),
-        "{warnings}"
-    );
-}
-
-#[test]
-fn a_lost_segment_costs_only_its_messages_and_is_reported() {
-    let mut segments = segments(&forty_links(), 100);
-    segments.remove(5);
-    let (links, warnings) = count_links(&pcap(&segments));
-    assert!(links == 39 && warnings.contains("the capture lacks 100 bytes"), "{links} {warnings}");
-}
-
-#[test]
 fn a_cut_off_file_gives_what_it_holds_and_a_warning() {
     let segments = segments(&forty_links(), 1000);
     let records = (1..=40)
@@ -227,72 +196,6 @@ fn a_cut_off_file_gives_what_it_holds_and_a_warning() {
         let (links, warnings) = count_links(&file[..file.len() - 50]);
         assert!((25..40).contains(&links) && warnings.contains("cut off"), "{links} {warnings}");
     }
-}
-
-#[test]
-fn mrt_messages_are_read() {
-    // Without the OPEN, the AS comes from the records.
-    let records = |kind, subtype, head: &[u32]| -> Vec<u8> {
-        frr_messages()
-            .iter()
-            .skip(1)
-            .flat_map(|message| mrt(kind, subtype, &[words(head), message.clone()].concat()))
-            .collect()
-    };
-    check_whole(&[&records(16, 4, &[65000, 65001, 1, 1, 2])]);
-    check_whole(&[&records(17, 1, &[999, 65000 << 16 | 65001, 1, 1, 2])]);
-}
-
-#[test]
-fn an_mrt_table_dump_is_read() {
-    let peers = mrt(13, 1, &[&words(&[1, 1])[..], &[2], &words(&[1, 0x0a00_0009, 65000])].concat());
-    let attribute = [0x80, 29, 8, 0x04, 0x5a, 0, 4, 0, 0, 0x03, 0xe8];
-    let route = [
-        &[0, 0, 0, 1, 0x40, 0x04, 71][..],
-        &link_nlri(1, 2),
-        &[0, 1, 0, 0, 0, 0, 0, 0, 0, 11],
-        &attribute,
-    ]
-    .concat();
-    let link = &read_all(&[&[peers, mrt(13, 6, &route)].concat()]).0["links"][0];
-    assert_eq!(
-        (&link["attributes"]["delay_us"], &link["sources"][0]),
-        (&1000.into(), &"file:bgp:10.0.0.9".into())
-    );
-}
-
-#[test]
-fn hex_is_read_as_people_paste_it() {
-    let each =
-        |message: &[u8], form: fn(&u8) -> String| message.iter().map(form).collect::<String>();
-    let forms: [&dyn Fn(&[u8]) -> String; 5] = [
-        &|message| {
-            format!("  {} # a comment\r\n\r\n", each(message, |byte| format!("{byte:02X} ")))
-        },
-        &|message| format!("{}\n", each(message, |byte| format!("0x{byte:02x}, "))),
-        &|message| format!("Dec 21 10:00:01 bgp: recv buf: {}\n", Hex(message)),
-        &|message| message.chunks(16).map(|line| format!("{}\n", Hex(line))).collect(),
-        &|message| Hex(message).to_string(),
-    ];
-    for form in forms {
-        let text: String = frr_messages().iter().map(|message| form(message)).collect();
-        check_whole(&[text.as_bytes()]);
-        check_whole(&[&format!("\u{feff}{text}")
-            .encode_utf16()
-            .flat_map(u16::to_le_bytes)
-            .collect::<Vec<u8>>()]);
-    }
-}
-
-#[test]
-fn a_bad_line_of_hex_is_named_and_the_rest_is_read() {
-    let [first, second, third] = [1, 2, 3].map(|to| Hex(&link(0, to, 1000)).to_string());
-    let (links, warnings) =
-        count_links(format!("{first}\n{}\n{third}\n", second.replace("0447", "04x7")).as_bytes());
-    assert!(
-        links == 2 && warnings.contains("line 2: skipped a message: 'x' is no hex digit"),
-        "{warnings}"
-    );
 }
 
 #[test]
@@ -348,4 +251,19 @@ fn events_are_damped_on_the_captures_own_timestamps() {
         ["00:00 REASON_ADDED 1000", "00:20 REASON_WORSE 2000", "02:30 REASON_BETTER 1000"]
     );
     assert_eq!(events("observed").len(), 4);
+}
+
+#[test]
+fn the_whole_messages_in_a_cut_off_packet_are_read() {
+    let segments = segments(&forty_links(), 60_000);
+    for file in [pcap(&segments), pcapng(&segments)] {
+        assert_eq!(count_links(&file[..file.len() - 50]).0, 39);
+    }
+}
+
+#[test]
+fn a_record_of_an_impossible_length_is_damage_and_no_cut() {
+    let file = [pcap(&segments(&forty_links(), 1000)), words(&[0, 0, u32::MAX, 0])].concat();
+    let (links, warnings) = count_links(&file);
+    assert!(links == 40 && warnings.contains("(a record claims 4294967295 bytes)"), "{warnings}");
 }
