@@ -24,7 +24,9 @@ impl Traffic {
     /// The traffic inside RSVP-TE reservations; `None` if the figures make it negative.
     pub fn reserved(self) -> Option<Bandwidth> {
         let sum = self.utilized.bps().saturating_add(self.available.bps());
-        Bandwidth::from_bps(sum).checked_sub(self.residual)
+        // The wire's floats have 24 bits, so three values that add up to 0 may miss it by this.
+        let rounded = self.residual.bps().saturating_sub(sum) <= self.residual.bps() >> 22;
+        rounded.then(|| Bandwidth::from_bps(sum.saturating_sub(self.residual.bps())))
     }
 }
 
@@ -123,6 +125,16 @@ mod tests {
         let link = link([100, 80, 5, 60, 50]);
         assert_eq!(figures(&link), [Some(5.0), Some(0.0), Some(0.0)]);
         assert!(link.notes()[0].contains("negative"));
+    }
+
+    #[test]
+    fn rounding_on_the_wire_makes_no_negative_numerator() {
+        let wire = |gigabits: u64| (gigabits as f64 * 1e9 / 8.0) as f32 as u64 * 8;
+        for used in 1..100 {
+            let link = link([100, 100, used, 100, 100 - used].map(wire));
+            assert_eq!(link.notes(), [""; 0], "{used}");
+        }
+        assert!((1..100).any(|used| wire(used) + wire(100 - used) < wire(100)));
     }
 
     #[test]

@@ -52,7 +52,16 @@ impl<O: Object> SourceCopy<O> {
         &self.session.source
     }
 
-    pub fn is_recorded(&self) -> bool {
+    pub fn session(&self) -> &Arc<Session> {
+        &self.session
+    }
+
+    /// What was heard ranks above files, and within each, live copies rank above stale ones.
+    pub fn tier(&self) -> usize {
+        2 * usize::from(self.is_recorded()) + usize::from(self.stale)
+    }
+
+    fn is_recorded(&self) -> bool {
         self.source().settings.recorded
     }
 
@@ -83,7 +92,7 @@ impl<O: Object> SourceCopy<O> {
     }
 }
 
-/// Live copies before stale ones, and then by their sources' rank.
+/// By tier, and then by their sources' rank.
 #[derive(Clone, Debug)]
 pub struct CopyList<O>(SmallVec<[SourceCopy<O>; 1]>);
 
@@ -107,12 +116,6 @@ impl<O: Object> CopyList<O> {
 
     pub fn has_route(&self, session: &Session, route: u64) -> bool {
         self.values().any(|(copy, _)| copy.route == route && copy.is_from(session))
-    }
-
-    /// Whether the object is in the TED: files alone do not keep what a network has withdrawn.
-    pub fn is_visible(&self) -> bool {
-        let heard = || self.0.iter().filter(|copy| !copy.is_recorded());
-        !self.is_empty() && (heard().any(|copy| copy.value.is_some()) || heard().next().is_none())
     }
 
     pub fn apply<K>(
@@ -160,8 +163,8 @@ impl<O: Object> CopyList<O> {
     pub fn add(&mut self, copy: SourceCopy<O>) {
         copy.count(1);
         let place = self.0.partition_point(|other| {
-            (other.stale, other.source().rank(), other.route)
-                < (copy.stale, copy.source().rank(), copy.route)
+            (other.tier(), other.source().rank(), other.route)
+                < (copy.tier(), copy.source().rank(), copy.route)
         });
         self.0.insert(place, copy);
     }
@@ -180,12 +183,9 @@ impl<O: Object> CopyList<O> {
                 |other: &SourceCopy<O>| other.is_live_value() && other.is_from(&copy.session);
             return self.values().next().is_none() || self.0.iter().any(revoked);
         }
-        let live = || {
-            self.0.iter().filter(|other| !other.stale && other.is_recorded() <= copy.is_recorded())
-        };
-        copy.stale
-            && live().any(|other| other.value.is_none())
-            && !live().any(SourceCopy::is_live_value)
+        // Of the copies in higher tiers, some withdraw it and none has it.
+        let higher = || self.0.iter().filter(|other| other.tier() < copy.tier());
+        higher().next().is_some() && higher().all(|other| other.value.is_none())
     }
 
     fn admit(

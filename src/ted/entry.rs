@@ -1,6 +1,6 @@
 //! One object with all that the TED knows of it.
 
-use std::{hash::BuildHasher, sync::Arc};
+use std::{hash::BuildHasher, net::IpAddr, sync::Arc};
 
 use super::{
     Item, Reason, Source, Stamp,
@@ -49,7 +49,7 @@ pub trait Object: Clone + PartialEq + Sized {
 }
 
 macro_rules! plain_object {
-    ($type:ty, $key:ty, $variant:ident) => {
+    ($type:ty, $key:ty, $variant:ident, $merge:path) => {
         impl Object for $type {
             type Key = $key;
             const KIND: Kind = Kind::$variant;
@@ -63,15 +63,15 @@ macro_rules! plain_object {
             }
 
             fn merge(copies: &CopyList<Self>) -> Option<Arc<Self>> {
-                merge::by_filling(copies)
+                $merge(copies)
             }
         }
     };
 }
 
-plain_object!(Node, NodeKey, Node);
-plain_object!(Prefix, PrefixKey, Prefix);
-plain_object!(Srv6Sid, SidKey, Sid);
+plain_object!(Node, NodeKey, Node, merge::node);
+plain_object!(Prefix, PrefixKey, Prefix, merge::by_filling);
+plain_object!(Srv6Sid, SidKey, Sid, merge::by_filling);
 
 impl Object for Link {
     type Key = LinkKey;
@@ -103,7 +103,9 @@ impl Object for Link {
     }
 
     fn differences(&self, other: &Self) -> [bool; 4] {
-        Group::ALL.map(|group| damping::differs(group, self, other))
+        let derived =
+            |group| group == Group::Bandwidth && self.utilization() != other.utilization();
+        Group::ALL.map(|group| damping::differs(group, self, other) || derived(group))
     }
 }
 
@@ -161,8 +163,8 @@ impl<O: Object> Entry<O> {
 
     /// Works out the observed view from the copies.
     pub(super) fn merge(&mut self) {
-        self.visible = self.copies.is_visible();
-        self.stale = self.copies.values().all(|(copy, _)| copy.stale);
+        self.visible = !self.copies.is_empty();
+        self.stale = self.copies.values().next().is_some_and(|(top, _)| top.stale);
         if let Some(merged) = O::merge(&self.copies) {
             self.observed = merged;
         }
@@ -184,6 +186,14 @@ impl<O: Object> Entry<O> {
 }
 
 impl Entry<Link> {
+    /// Its two nodes, each with the addresses that are its own.
+    pub(super) fn interfaces(&self) -> [(NodeKey, &[IpAddr]); 2] {
+        let ends = &self.announced.ends;
+        [(self.key.local, &ends.local_addresses), (self.key.remote, &ends.remote_addresses)].map(
+            |(node, addresses)| (node, if node.is_pseudonode() { &[] } else { &addresses[..] }),
+        )
+    }
+
     /// What damping holds back.
     pub fn held(&self) -> impl Iterator<Item = damping::Held> {
         self.holds.iter().flat_map(|holds| holds.held())

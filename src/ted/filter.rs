@@ -1,6 +1,11 @@
 //! Which objects a reader wants.
 
-use std::{collections::HashSet, net::Ipv4Addr, str::FromStr, sync::Arc};
+use std::{
+    collections::HashSet,
+    net::{IpAddr, Ipv4Addr},
+    str::FromStr,
+    sync::Arc,
+};
 
 use super::Snapshot;
 use crate::model::{BadId, IgpId, IsisArea, Key, Kind, NodeKey, Protocol};
@@ -40,6 +45,8 @@ pub struct Selection {
     named: HashSet<NodeKey>,
     /// These match also where no node was advertised.
     named_ids: HashSet<IgpId>,
+    /// Addresses that are no router's id, and so may be an interface's.
+    addresses: HashSet<IpAddr>,
     in_isis_areas: HashSet<NodeKey>,
 }
 
@@ -50,8 +57,19 @@ impl Selection {
             match name.parse() {
                 Ok(key) => drop(selection.named.insert(key)),
                 Err(BadId) => {
-                    selection.named.extend(snapshot.routers().resolve(name).into_iter().flatten());
+                    let routers = snapshot.routers().resolve(name);
+                    selection
+                        .addresses
+                        .extend(name.parse::<IpAddr>().ok().filter(|_| routers.is_empty()));
+                    selection.named.extend(routers.into_iter().flatten());
                     selection.named_ids.extend(name.parse::<IgpId>());
+                }
+            }
+        }
+        if !selection.addresses.is_empty() {
+            for (node, addresses) in snapshot.links.iter().flat_map(|link| link.interfaces()) {
+                if addresses.iter().any(|address| selection.addresses.contains(address)) {
+                    selection.named.extend(snapshot.routers().siblings(&node).unwrap_or(&[node]));
                 }
             }
         }
@@ -70,10 +88,14 @@ impl Selection {
         Self::new(Arc::clone(&self.filter), snapshot)
     }
 
-    /// Whether another snapshot could resolve the filter otherwise.
-    pub(super) fn depends_on_names(&self) -> bool {
-        self.filter.areas.iter().any(|area| area.isis.is_some())
-            || self.filter.nodes.iter().any(|name| name.parse::<NodeKey>().is_err())
+    /// Whether the filter may have been resolved otherwise at an earlier `version`.
+    pub(super) fn may_differ_at(&self, version: u64, snapshot: &Snapshot) -> bool {
+        let has_names = || {
+            self.filter.areas.iter().any(|area| area.isis.is_some())
+                || self.filter.nodes.iter().any(|name| name.parse::<NodeKey>().is_err())
+        };
+        version < snapshot.names.version && has_names()
+            || version < snapshot.addresses_version && !self.addresses.is_empty()
     }
 
     pub fn wants(&self, kind: Kind) -> bool {

@@ -41,7 +41,7 @@ impl Follower {
         if cursor.version > snapshot.version {
             return Err("the cursor is from a version that does not exist");
         }
-        if cursor.version < snapshot.names.version && self.selection.depends_on_names() {
+        if self.selection.may_differ_at(cursor.version, snapshot) {
             return Err("what the filter's names stand for may have changed since the cursor");
         }
         if snapshot.log.changes_after(cursor.version).is_none()
@@ -67,7 +67,7 @@ impl Follower {
             return None;
         }
         let from = std::mem::replace(&mut self.version, snapshot.version);
-        let renamed = snapshot.names.version > from && self.selection.depends_on_names();
+        let renamed = self.selection.may_differ_at(from, snapshot);
         let renewed =
             renamed.then(|| self.selection.renewed(snapshot)).filter(|new| *new != self.selection);
         let previous = renewed.map(|renewed| std::mem::replace(&mut self.selection, renewed));
@@ -78,7 +78,7 @@ impl Follower {
         let changes = self.coalesce(from, previous.as_ref().unwrap_or(&self.selection), snapshot);
         Some(changes.map_or(Step::Reset(TOO_FAR_BEHIND), |changes| Step::Changes {
             changes,
-            coalesced: true,
+            coalesced: snapshot.version > from + 1,
         }))
     }
 

@@ -7,11 +7,11 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use super::{
     Entry, Session,
-    copies::{Copies, Refusal},
+    copies::{Copies, Refusal, SourceCopy},
     damping::{Damping, Holds, Tally},
     table::{Bucket, Slot, Table},
 };
-use crate::model::{Advert, Link, LinkKey, Tick};
+use crate::model::{Advert, Ends, Link, LinkKey, Tick};
 
 /// Links between two nodes in one topology, both directions counted. The largest bundles that are
 /// run as separate links have 64 members.
@@ -21,13 +21,16 @@ pub struct Links {
     pub table: Table<Link>,
     pub damping: Damping,
     pub tally: Tally,
+    /// Set when a link appears, leaves or gets other addresses.
+    pub ends_changed: bool,
     /// One for each link that has something held.
     timers: BTreeSet<(Tick, Slot)>,
 }
 
 impl Links {
     pub fn new(damping: Damping) -> Self {
-        Self { table: Table::new(), damping, tally: Tally::default(), timers: BTreeSet::new() }
+        let (tally, ends_changed, timers) = Default::default();
+        Self { table: Table::new(), damping, tally, ends_changed, timers }
     }
 
     pub fn apply(
@@ -139,9 +142,16 @@ impl Links {
 
     /// The variants that need an id of their own.
     fn twins(&self, family: &[Slot]) -> BTreeSet<u32> {
-        let copies = family.iter().flat_map(|&slot| self.table.entry(slot).copies.values());
-        let said: BTreeSet<_> =
-            copies.map(|(copy, _)| (Arc::as_ptr(copy.source()), copy.variant)).collect();
+        let entries = || family.iter().map(|&slot| self.table.entry(slot));
+        // A link may come back in a new session with another remote address, and is then no twin
+        // of its stale self. But twins stay apart while a new session repeats them one by one.
+        let split = entries().any(|entry| entry.key.twin != 0 && entry.visible);
+        let speaker = |copy: &SourceCopy<Link>| match split {
+            true => Arc::as_ptr(copy.source()).addr(),
+            false => Arc::as_ptr(copy.session()).addr(),
+        };
+        let copies = entries().flat_map(|entry| entry.copies.values());
+        let said: BTreeSet<_> = copies.map(|(copy, _)| (speaker(copy), copy.variant)).collect();
         let together = said.iter().zip(said.iter().skip(1)).filter(|(a, b)| a.0 == b.0);
         let mut twins: BTreeSet<u32> = together.flat_map(|(a, b)| [a.1, b.1]).collect();
         twins.pop_first();
@@ -160,7 +170,8 @@ impl Links {
         let continues = after.is_some() && (same_ends || !moved);
         self.damp(slot, before.as_deref().filter(|_| continues), now);
         if !same_ends {
-            self.pair(slot, bucket);
+            self.ends_changed = true;
+            self.pair(slot, before.as_ref().map(|link| &link.ends), bucket);
         }
     }
 
@@ -186,7 +197,7 @@ impl Links {
     }
 
     /// Works out `two_way` for a link whose ends have changed, and for the links that run against it.
-    fn pair(&mut self, slot: Slot, bucket: &[Slot]) {
+    fn pair(&mut self, slot: Slot, before: Option<&Ends>, bucket: &[Slot]) {
         let link = self.table.entry(slot);
         let mut verdicts = smallvec::SmallVec::<[(Slot, bool); 4]>::new();
         let mut answered = false;
@@ -196,7 +207,10 @@ impl Links {
             answered |= pairs;
             if pairs && !back.two_way {
                 verdicts.push((other, true));
-            } else if !pairs && back.two_way && back.key.local == link.key.remote {
+            } else if !pairs
+                && back.two_way
+                && before.is_some_and(|ends| fits(&link.key, ends, back))
+            {
                 let mut others = bucket.iter().filter(|&&third| third != other);
                 if !others.any(|&third| answers(back, self.table.entry(third))) {
                     verdicts.push((other, false));
@@ -218,13 +232,15 @@ fn has_several_variants(entry: &Entry<Link>) -> bool {
 }
 
 fn answers(link: &Entry<Link>, back: &Entry<Link>) -> bool {
-    let (key, other) = (&link.key, &back.key);
+    link.visible && fits(&link.key, &link.observed.ends, back)
+}
+
+/// Whether `back` is the other half of a link with this key and these ends.
+fn fits(key: &LinkKey, ends: &Ends, back: &Entry<Link>) -> bool {
+    let other = &back.key;
     let opposed =
         (key.local, key.remote, key.topology) == (other.remote, other.local, other.topology);
     // On a LAN the far end is no interface, so its addresses say nothing.
     let lan = key.local.is_pseudonode() || key.remote.is_pseudonode();
-    link.visible
-        && back.visible
-        && opposed
-        && (lan || link.observed.ends.answered_by(&back.observed.ends))
+    back.visible && opposed && (lan || ends.answered_by(&back.observed.ends))
 }

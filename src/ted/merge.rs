@@ -3,19 +3,29 @@
 use std::sync::Arc;
 
 use super::{Object, copies::CopyList};
-use crate::model::{Basis, Field, Fields, Fill, Link, Traffic};
+use crate::model::{Basis, Field, Fields, Fill, Link, LinkDetails, Node, Traffic};
 
-/// For nodes, prefixes and SIDs. A stale copy adds nothing to a live one.
+/// For nodes, prefixes and SIDs. A lower tier adds nothing, as no note could say so.
 pub fn by_filling<O: Object + Fill>(copies: &CopyList<O>) -> Option<Arc<O>> {
     let mut values = copies.values();
     let (top, value) = values.next()?;
     let mut merged = Arc::clone(value);
     for (_, lower) in
-        values.filter(|(copy, lower)| copy.stale == top.stale && !Arc::ptr_eq(lower, value))
+        values.filter(|(copy, lower)| copy.tier() == top.tier() && !Arc::ptr_eq(lower, value))
     {
         Arc::make_mut(&mut merged).fill(lower);
     }
     Some(if merged == *value { Arc::clone(value) } else { merged })
+}
+
+/// A name only helps people, so any copy may give it.
+pub fn node(copies: &CopyList<Node>) -> Option<Arc<Node>> {
+    let mut merged = by_filling(copies)?;
+    let name = copies.values().find_map(|(_, node)| node.name.as_ref());
+    if merged.name.is_none() && name.is_some() {
+        Arc::make_mut(&mut merged).name = name.cloned();
+    }
+    Some(merged)
 }
 
 pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
@@ -24,25 +34,28 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
         return Some(Arc::clone(value));
     }
     let live = || copies.values().map(|(copy, _)| copy).filter(|copy| !copy.stale);
-    let heard = live().filter(|copy| !copy.is_recorded());
-    let retracted = heard.fold(Fields::default(), |all, copy| all.with(copy.retracted));
+    // For each tier, what a higher one has stopped advertising.
+    let retracted: [Fields; 4] = std::array::from_fn(|tier| {
+        let higher = copies.values().filter(|(copy, _)| copy.tier() < tier);
+        higher.fold(Fields::default(), |all, (copy, _)| all.with(copy.retracted))
+    });
     // A source's new session replaces what its old one said.
     let usable = copies.values().filter(|(copy, _)| {
         !copy.stale || !live().any(|other| Arc::ptr_eq(other.source(), copy.source()))
     });
     let offering = |field: Field| {
-        let overtaken =
-            move |stale: bool, recorded: bool| retracted.has(field) && (stale || recorded);
         usable.clone().filter(move |(copy, link)| {
-            link.attributes.mentions(field) && !overtaken(copy.stale, copy.is_recorded())
+            link.attributes.mentions(field) && !retracted[copy.tier()].has(field)
         })
     };
 
     let mut merged = Link::clone(value);
-    for (_, lower) in usable.clone().filter(|(copy, _)| copy.stale == top.stale) {
+    for (_, lower) in usable.clone().filter(|(copy, _)| copy.tier() == top.tier()) {
         merged.ends.fill(&lower.ends);
         match (&mut merged.details, &lower.details) {
-            (Some(ours), Some(theirs)) if ours != theirs => Arc::make_mut(ours).fill(theirs),
+            (Some(ours), Some(theirs)) if ours != theirs => {
+                fill_details(Arc::make_mut(ours), theirs)
+            }
             (Some(ours), None) if ours.gap.is_some() => Arc::make_mut(ours).gap = None,
             (None, Some(theirs)) if theirs.gap.is_none() => {
                 merged.details = Some(Arc::clone(theirs))
@@ -54,7 +67,7 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
     for &field in Field::ALL {
         // Of equals the first is taken, which is the highest in rank.
         let best = offering(field)
-            .min_by_key(|(copy, link)| (copy.stale, link.attributes.borrowed.has(field)));
+            .min_by_key(|(copy, link)| (copy.tier(), link.attributes.borrowed.has(field)));
         if let Some((copy, link)) = best {
             merged.attributes.take(&link.attributes, field);
             merged
@@ -70,4 +83,14 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
         }
     }
     Some(if merged == **value { Arc::clone(value) } else { Arc::new(merged) })
+}
+
+/// Each set comes whole from one source, so that its bandwidths agree with each other.
+fn fill_details(ours: &mut LinkDetails, theirs: &LinkDetails) {
+    ours.fill(theirs);
+    for set in &theirs.sets {
+        if ours.sets.iter().all(|known| known.scope != set.scope) {
+            ours.sets.push(set.clone());
+        }
+    }
 }

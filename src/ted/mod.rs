@@ -81,6 +81,7 @@ impl Ted {
             epoch,
             version: 0,
             synced_since: None,
+            addresses_version: 0,
             committed: now,
             changed: [now.wall; 2],
             nodes: nodes.objects().clone(),
@@ -176,6 +177,9 @@ impl Ted {
             next.changed[View::Announced as usize] = now.wall;
             next.synced_since = next.synced_since.or(synced.then_some(version));
             next.log.push(version, changes);
+            if std::mem::take(&mut self.links.ends_changed) {
+                next.addresses_version = version;
+            }
         }
         if renamed {
             next.names = Arc::new(next.names.renewed(version));

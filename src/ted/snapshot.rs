@@ -17,6 +17,8 @@ pub struct Snapshot {
     pub version: u64,
     /// The first version at which the sources were synced.
     pub(super) synced_since: Option<u64>,
+    /// The version since which every interface address has stayed with its node.
+    pub(super) addresses_version: u64,
     pub(super) committed: Now,
     /// When each view last changed.
     pub(super) changed: [SystemTime; 2],
@@ -86,16 +88,10 @@ impl Snapshot {
         }
         let (key, igp_id, address) =
             (name.parse().ok(), name.parse().ok(), name.parse::<IpAddr>().ok());
-        for link in self.links.iter() {
-            let ends = &link.announced.ends;
-            for (node, addresses) in
-                [(link.key.local, &ends.local_addresses), (link.key.remote, &ends.remote_addresses)]
-            {
-                let owns = !node.is_pseudonode()
-                    && address.is_some_and(|address| addresses.contains(&address));
-                if owns || Some(node) == key || Some(node.igp_id) == igp_id {
-                    found.push(routers.siblings(&node).map_or(vec![node], Vec::from));
-                }
+        for (node, addresses) in self.links.iter().flat_map(|link| link.interfaces()) {
+            let owns = address.is_some_and(|address| addresses.contains(&address));
+            if owns || Some(node) == key || Some(node.igp_id) == igp_id {
+                found.push(routers.siblings(&node).map_or(vec![node], Vec::from));
             }
         }
         found.sort_unstable();

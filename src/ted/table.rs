@@ -2,9 +2,16 @@
 //!
 //! Entries sit in numbered slots of a persistent vector, which a commit shares with readers. An
 //! index that writer and readers share maps digests of keys to slots. It may be newer than a
-//! reader's slots, so a reader checks each key that it finds.
+//! reader's slots, so a reader checks each key that it finds, and searches its slots for one that
+//! may have left the index since.
 
-use std::{sync::Arc, time::SystemTime};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::SeqCst},
+    },
+    time::SystemTime,
+};
 
 use dashmap::DashMap;
 use foldhash::fast::RandomState;
@@ -26,6 +33,9 @@ pub struct Objects<O: Object> {
     slots: imbl::Vector<Option<Arc<Entry<O>>>>,
     index: Arc<DashMap<u64, Bucket, RandomState>>,
     count: usize,
+    /// How many slots have left the index by now, and how many had at this commit.
+    released: Arc<AtomicU64>,
+    released_then: u64,
 }
 
 impl<O: Object> Objects<O> {
@@ -39,7 +49,10 @@ impl<O: Object> Objects<O> {
 
     pub fn get(&self, key: &O::Key) -> Option<&Arc<Entry<O>>> {
         let mut candidates = self.bucket(key).into_iter().filter_map(|slot| self.at(slot));
-        candidates.find(|entry| entry.key == *key && entry.visible)
+        candidates.find(|entry| entry.key == *key && entry.visible).or_else(|| {
+            let outdated = self.released.load(SeqCst) != self.released_then;
+            outdated.then(|| self.iter().find(|entry| entry.key == *key)).flatten()
+        })
     }
 
     fn at(&self, slot: Slot) -> Option<&Arc<Entry<O>>> {
@@ -68,7 +81,8 @@ pub struct Table<O: Object> {
 
 impl<O: Object> Table<O> {
     pub fn new() -> Self {
-        let empty = Objects { slots: imbl::Vector::new(), index: Arc::default(), count: 0 };
+        let (slots, index, count, released, released_then) = Default::default();
+        let empty = Objects { slots, index, count, released, released_then };
         Self { current: empty.clone(), committed: empty, edited: Vec::new(), free: Vec::new() }
     }
 
@@ -207,6 +221,7 @@ impl<O: Object> Table<O> {
 
     fn release(&mut self, slot: Slot) {
         let digest = self.current.digest(&self.entry(slot).key);
+        self.current.released_then = self.current.released.fetch_add(1, SeqCst) + 1;
         self.current.index.remove_if_mut(&digest, |_, bucket| {
             bucket.retain(|other| *other != slot);
             bucket.is_empty()

@@ -171,7 +171,9 @@ impl Hold {
         self.better_since = since(self.better_since, verdict.better);
         self.cleared_since = since(self.cleared_since, verdict.cleared);
         let differs_since = *self.differs_since.get_or_insert(now);
-        let good_since = self.better_since.into_iter().chain(self.cleared_since).min();
+        // The group goes out whole, so each piece of good news in it must have lasted.
+        let good_since = self.better_since.max(self.cleared_since);
+        let latest = differs_since + policy.refresh + policy.hold;
 
         let at_once = verdict.at_once || !policy.enabled;
         let (due, reason) = match (verdict.bad, good_since) {
@@ -180,7 +182,9 @@ impl Hold {
             (Some(bad), _) => {
                 (self.last_bad_news.map_or(now, |last| last + policy.min_interval), bad)
             }
-            (None, Some(since)) => (since + policy.hold, Reason::Better),
+            (None, Some(since)) => {
+                (since + policy.hold, Reason::Better).min((latest, Reason::Refresh))
+            }
             (None, None) => (differs_since + policy.refresh, Reason::Refresh),
         };
         if due > now {

@@ -60,6 +60,9 @@ fn a_new_maximum_takes_the_bandwidth_group_with_it() {
     let (mut lab, a) = started(loaded(300, |_| {}));
     lab.say(&a, loaded(290, |values| values.max_bandwidth = rate(2000)));
     assert_eq!((lab.reasons(), lab.link().lbu_percent), (vec![Reason::Changed], Some(14.5)));
+    lab.say(&a, loaded(290, |values| values.max_bandwidth = rate(4000)));
+    let groups = lab.ted.snapshot().links.iter().next().unwrap().stamp.groups;
+    assert_eq!(groups, [false, false, false, true]);
 }
 
 #[test]
@@ -135,4 +138,19 @@ fn a_group_that_is_switched_off_follows_at_once_and_is_counted() {
     assert_eq!((lab.values().delay_us, lab.link().lbu_percent), (Some(998), Some(30.0)));
     let tally = lab.ted.snapshot().damped;
     assert_eq!((tally.announcements, tally.suppressions), ([2, 0, 0, 0], [0, 0, 0, 2]));
+}
+
+#[test]
+fn a_bit_that_was_just_cleared_does_not_go_out_with_a_value_that_has_long_been_better() {
+    let flagged = |micros, anomalous| {
+        link(|values| values.delay = Some(Flagged { value: Delay(micros), anomalous }))
+    };
+    let (mut lab, a) = started(flagged(2000, true));
+    lab.say(&a, flagged(1000, true));
+    lab.wait(100.0);
+    lab.say(&a, flagged(1000, false));
+    lab.wait(119.0);
+    assert!(lab.values().delay_anomalous);
+    lab.wait(1.0);
+    assert_eq!((lab.values().delay_us, lab.values().delay_anomalous), (Some(1000), false));
 }

@@ -69,7 +69,10 @@ impl Rules {
         }
         match self.runs {
             [0, 0, differing] => (differing > REFRESH).then_some(Reason::Refresh),
-            [better, cleared, _] => (better.max(cleared) > HOLD).then_some(Reason::Better),
+            [better, cleared, _] if [better, cleared].iter().all(|&run| run == 0 || run > HOLD) => {
+                Some(Reason::Better)
+            }
+            [.., differing] => (differing > REFRESH + HOLD).then_some(Reason::Refresh),
         }
     }
 }

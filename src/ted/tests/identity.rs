@@ -68,3 +68,25 @@ fn links_past_the_limit_for_two_nodes_are_refused_and_counted() {
     assert_eq!(a.source.health().faults[FaultKind::OverLimit as usize], 2);
     assert_eq!(a.refusal(), None);
 }
+
+#[test]
+fn a_link_that_returns_with_another_remote_address_is_no_twin_of_its_stale_self() {
+    let mut lab = Lab::new();
+    let first = lab.peer('a');
+    lab.say(&first, between([1, 2], [1, 2], |_| {}));
+    let second = lab.up(&first.source);
+    lab.say(&second, between([1, 2], [1, 3], |_| {}));
+    assert_eq!((lab.link().remote_addresses, lab.link().stale), (vec!["10.0.0.3".into()], false));
+}
+
+#[test]
+fn twins_keep_their_ids_while_a_new_session_repeats_them() {
+    let mut lab = Lab::new();
+    let mut session = lab.peer('a');
+    for order in [[2, 3], [3, 2], [2, 3]] {
+        session = lab.up(&session.source);
+        order.into_iter().for_each(|far| lab.say(&session, between([1, 2], [1, far], |_| {})));
+    }
+    let reasons = lab.reasons().into_iter().filter(|reason| *reason != Reason::Stale);
+    assert_eq!(reasons.collect::<Vec<_>>(), [Reason::Added; 2]);
+}

@@ -90,9 +90,54 @@ fn a_file_ranks_last_and_does_not_keep_a_withdrawn_link() {
     lab.say(&b, delayed(2000));
     assert_eq!(lab.values().delay_us, Some(2000));
     lab.say(&b, withdrawn(delayed(0)));
-    assert_eq!(lab.links(View::Observed), []);
-    lab.say(&b, delayed(3000));
-    assert_eq!(lab.values().delay_us, Some(3000));
+    lab.tell(&b, Event::Down);
+    lab.wait(1000.0);
+    assert_eq!((lab.links(View::Observed), file.copies()), (vec![], 0));
+}
+
+#[test]
+fn a_lost_session_does_not_turn_values_back_to_a_files() {
+    let mut lab = Lab::undamped();
+    let (file, b) = (lab.up(&source('a', |settings| settings.recorded = true)), lab.peer('b'));
+    let both = || link(|values| (values.delay, values.te_metric) = (delay(1000), Some(7)));
+    [&file, &b].into_iter().for_each(|peer| lab.say(peer, both()));
+    lab.say(&b, delayed(2000));
+    lab.tell(&b, Event::Down);
+    let values = lab.values();
+    assert_eq!((values.delay_us, values.te_metric, lab.link().stale), (Some(2000), None, true));
+}
+
+#[test]
+fn a_file_gives_a_live_node_only_its_name() {
+    let mut lab = Lab::new();
+    let (file, b) = (lab.up(&source('a', |settings| settings.recorded = true)), lab.peer('b'));
+    let named = Node { name: Some("r1".into()), ..Node::default() };
+    for (peer, node) in [(file, Node { flags: Some(0x80), ..named.clone() }), (b, Node::default())]
+    {
+        let advert =
+            Advert { key: node_key(1), value: Some(node.into()), route: 0, variant: 0, bytes: 1 };
+        lab.tell(&peer, Event::Observed(vec![Observation::Node(advert)]));
+    }
+    assert_eq!(lab.ted.snapshot().nodes.get(&node_key(1)).unwrap().value(View::Announced), &named);
+}
+
+#[test]
+fn applications_are_merged_set_by_set() {
+    use crate::model::{AttributeSet, SetScope};
+    let mut lab = Lab::undamped();
+    for (name, scopes) in [('a', 1..2), ('b', 1..3)] {
+        let (peer, mut advert) = (lab.peer(name), delayed(1000));
+        for scope in
+            scopes.map(|bit| SetScope::Applications { standard: bit << 60, user_defined: 0 })
+        {
+            let mut set = AttributeSet::new(scope);
+            set.attributes.te_metric = Some(name as u32 - 'a' as u32);
+            Arc::make_mut(advert.value.as_mut().unwrap()).details_mut().sets.push(set);
+        }
+        lab.say(&peer, advert);
+    }
+    let sets = lab.link().applications.into_iter();
+    assert_eq!(sets.flat_map(|set| set.attributes?.te_metric).collect::<Vec<_>>(), [0, 1]);
 }
 
 #[test]

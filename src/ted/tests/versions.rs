@@ -85,7 +85,8 @@ fn filter() -> impl Strategy<Value = Filter> {
         prop_oneof![3 => Just(Vec::new()), 1 => subsequence(all, 1..=2)]
     }
     let areas = ["49.00", "49.01", "1"].map(|area| area.parse().unwrap());
-    let nodes = ["r0", "r1", "0000.0000.0002", "isis-l2:1:0000.0000.0001"].map(String::from);
+    let nodes =
+        ["r0", "r1", "10.0.0.1", "0000.0000.0002", "isis-l2:1:0000.0000.0001"].map(String::from);
     let kinds = vec![Kind::Node, Kind::Link, Kind::Prefix];
     (
         some(vec![Protocol::ISIS_L2, Protocol::OSPFV2]),
@@ -181,13 +182,13 @@ fn check_books(snapshot: &Snapshot, sessions: &[Arc<Session>]) {
         };
         assert_eq!(link.two_way, links.iter().any(answers), "{}", link.key);
         assert!(Arc::ptr_eq(snapshot.links.get(&link.key).unwrap(), link));
-        let said: BTreeSet<_> =
-            link.copies.values().map(|(copy, _)| (copy.source().name(), copy.variant)).collect();
-        assert_eq!(said.len(), link.sources().count(), "two links of one source were merged");
+        let mut said = BTreeMap::new();
+        for (copy, _) in link.copies.values() {
+            let first = *said.entry(Arc::as_ptr(copy.session())).or_insert(copy.variant);
+            assert_eq!(first, copy.variant, "two links of one session were merged");
+        }
     }
-    for source in
-        sessions.iter().map(|session| &session.source).filter(|source| !source.settings.recorded)
-    {
+    for source in sessions.iter().map(|session| &session.source) {
         let held = links
             .iter()
             .flat_map(|link| link.copies.values())
@@ -220,10 +221,10 @@ fn a_snapshot_plus_changes_equals_the_later_snapshot() {
                     Op::Finish(peer) => lab.tell(&sessions[peer], Event::EndOfTransfer),
                     Op::Wait(seconds) => lab.wait(seconds),
                     Op::Read(reader) => {
-                        drop(seen.borrow_mut().insert(readers[reader].read(&snapshot)))
+                        seen.borrow_mut().insert(readers[reader].read(&snapshot));
                     }
                     Op::Reconnect(reader) => {
-                        drop(seen.borrow_mut().insert(readers[reader].reconnect(&snapshot)))
+                        seen.borrow_mut().insert(readers[reader].reconnect(&snapshot));
                     }
                 }
                 assert_eq!(
@@ -231,6 +232,7 @@ fn a_snapshot_plus_changes_equals_the_later_snapshot() {
                     before,
                     "a published snapshot changed"
                 );
+                assert!(snapshot.links.iter().all(|link| snapshot.links.get(&link.key).is_some()));
                 readers[0].read(&lab.ted.snapshot());
                 check_books(&lab.ted.snapshot(), &sessions);
             }
@@ -260,5 +262,20 @@ fn a_cursor_from_another_epoch_or_the_future_is_refused() {
     let snapshot = Lab::new().ted.snapshot();
     for cursor in [Cursor { epoch: 2, version: 0 }, Cursor { epoch: 1, version: 1 }] {
         assert!(Follower::new(Arc::default(), &snapshot).rewind(cursor, &snapshot).is_err());
+    }
+}
+
+#[test]
+fn a_filter_follows_the_router_that_has_an_interface_address() {
+    let mut lab = Lab::new();
+    let a = lab.peer('a');
+    let filter = Filter { nodes: vec!["10.0.0.7".into()], ..Filter::default() };
+    let mut reader = Reader::new(filter.into(), &lab.ted.snapshot());
+    let owner = between([3, 1], [7, 8], |_| {});
+    for (advert, links) in
+        [(between([2, 3], [1, 2], |_| {}), 0), (owner.clone(), 2), (withdrawn(owner), 0)]
+    {
+        lab.say(&a, advert);
+        assert_eq!((reader.read(&lab.ted.snapshot()), reader.held.len()), ("logged", links));
     }
 }

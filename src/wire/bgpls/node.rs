@@ -51,12 +51,13 @@ fn topology(bytes: [u8; 2]) -> NodeTopology {
 
 /// Adds the ranges of a global or local block, and gives its flags.
 fn label_block(tlv: Tlv<'_>, ranges: &mut Vec<LabelRange>) -> Result<u8, Malformed> {
-    const EXPECTED: &str = "2, and 10 for each range";
+    const EXPECTED: &str = "2, and 10 for each range with its TLV 1161";
+    const SID_LABEL: u16 = 1161;
     let ([flags, _], rest) = tlv.head(EXPECTED)?;
     let mut reader = Reader(rest);
     while !reader.is_empty() {
         let mut range = || {
-            let (size, _sid_label_type) = (reader.u24()?, reader.u16()?);
+            let (size, SID_LABEL) = (reader.u24()?, reader.u16()?) else { return None };
             let (Sid::Label(first) | Sid::Index(first)) = sid(reader.counted16()?)?;
             Some(LabelRange { first, size })
         };

@@ -235,6 +235,14 @@ fn a_bad_attribute_is_discarded_whole_and_its_nlri_stays() {
 }
 
 #[test]
+fn a_label_range_is_read_only_from_its_own_tlv() {
+    use super::Described;
+    let block =
+        |kind| crate::model::Node::decode(&hex(&format!("040a000c 8000 001f40 {kind}0003 003e80")));
+    assert!(block("0489").is_ok() && block("0488").is_err());
+}
+
+#[test]
 fn a_bad_or_unknown_nlri_is_stepped_over() {
     let cases = [
         (nlri(2, 2, &[SYSTEM_1]), "it has no remote node descriptors (TLV 257)"),
