@@ -16,6 +16,8 @@ pub struct Update<'a> {
     pub withdrawn: Option<&'a [u8]>,
     /// The BGP-LS attribute, which every announced NLRI shares.
     pub attribute: Option<&'a [u8]>,
+    /// A path attribute overran the list, so what is announced counts as withdrawn.
+    pub overrun: bool,
 }
 
 impl<'a> Update<'a> {
@@ -25,6 +27,10 @@ impl<'a> Update<'a> {
         let attributes = attributes.ok_or_else(|| malformed("the UPDATE's lengths exceed it"))?;
         let (mut update, mut seen) = (Self::default(), [false; 2]);
         for attribute in path_attributes(attributes) {
+            // RFC 7606 sections 4 and 5.2: the session survives if the NLRI came before the fault.
+            if attribute.is_err() && seen[1] {
+                return Ok(Self { overrun: true, ..update });
+            }
             let (kind, value) = attribute?;
             match kind {
                 // RFC 7606 section 3 (g): the first one counts, but these two must not repeat.

@@ -55,7 +55,11 @@ impl Decoded {
         }
         let mut attribute = Attribute { bytes: update.attribute, ..Attribute::default() };
         for route in routes(update.announced, context.add_path).flatten() {
-            self.add_route(route, context, Some(&mut attribute));
+            self.add_route(route, context, Some(&mut attribute).filter(|_| !update.overrun));
+        }
+        if update.overrun && update.announced.is_some() {
+            let cause = "a path attribute runs past the end of their list, which withdraws it";
+            self.faults.push(Fault::new(FaultKind::NlriDiscarded, cause));
         }
         Ok(())
     }

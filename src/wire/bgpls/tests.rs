@@ -22,7 +22,7 @@ fn link() -> Vec<u8> {
 
 fn decode(nlri: &[u8], attribute: &[u8]) -> Result<Decoded, bgp::Error> {
     let mut decoded = Decoded::default();
-    let update = Update { announced: Some(nlri), withdrawn: None, attribute: Some(attribute) };
+    let update = Update { announced: Some(nlri), attribute: Some(attribute), ..Update::default() };
     decoded.add(&update, Context { peer_asn: 64500, add_path: false }).map(|()| decoded)
 }
 
@@ -256,6 +256,19 @@ fn a_bad_or_unknown_nlri_is_stepped_over() {
         assert_eq!((observations.len(), faults.len()), (1, 1));
         assert!(faults[0].cause.starts_with(cause), "{}", faults[0].cause);
     }
+}
+
+#[test]
+fn a_path_attribute_that_overruns_after_the_nlri_withdraws_it() {
+    let mut message = bgp::announcement(&link(), &hex("0447 0001 0a"));
+    let length = message.len() - 6;
+    message[length] += 1;
+    let mut decoded = Decoded::default();
+    let update = Update::decode(&message[bgp::HEADER_LENGTH..]).unwrap();
+    decoded.add(&update, Context::default()).unwrap();
+    assert!(matches!(&decoded.observations[..], [Observation::Link(Advert { value: None, .. })]));
+    assert_eq!(decoded.faults[0].kind, FaultKind::NlriDiscarded);
+    assert!(Update::decode(&hex("0000 0004 801d 09 00")).is_err());
 }
 
 #[test]
