@@ -6,7 +6,8 @@ use super::*;
 fn hex_is_read_as_people_paste_it() {
     let each =
         |message: &[u8], form: fn(&u8) -> String| message.iter().map(form).collect::<String>();
-    let forms: [&dyn Fn(&[u8]) -> String; 5] = [
+    type Form<'a> = &'a dyn Fn(&[u8]) -> String;
+    let forms: [Form<'_>; 5] = [
         &|message| {
             format!("  {} # a comment\r\n\r\n", each(message, |byte| format!("{byte:02X} ")))
         },
