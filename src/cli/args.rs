@@ -173,7 +173,7 @@ pub struct Links {
     /// Only links whose delay or loss the router marks as anomalous
     #[arg(long)]
     pub anomalous: bool,
-    /// Only links whose sources have all been lost
+    /// Only links that are kept from a session that has ended
     #[arg(long)]
     pub stale: bool,
     /// Only links that the far end does not advertise back

@@ -150,18 +150,34 @@ fn compare(
     with_absent: bool,
     out: &mut Output,
 ) -> io::Result<()> {
-    let pairs = announced
-        .into_iter()
-        .zip(observed)
-        .map(|((name, announced), (_, observed))| (name, announced, observed));
-    let rows: Vec<_> = pairs
-        .filter(|(_, announced, observed)| with_absent || announced.is_some() || observed.is_some())
-        .collect();
+    let mut rows = Vec::new();
+    for ((name, announced), (_, observed)) in announced.into_iter().zip(observed) {
+        if !with_absent && announced.is_none() && observed.is_none() {
+            continue;
+        }
+        let cells = [vec![format!("  {name}")], wrap(or_dash(announced)), wrap(or_dash(observed))];
+        for line in 0..cells[1].len().max(cells[2].len()) {
+            rows.push(cells.each_ref().map(|cell| cell.get(line).cloned().unwrap_or_default()));
+        }
+    }
     let table = Table::new()
-        .text("", &rows, |(name, ..)| format!("  {name}"))
-        .text("ANNOUNCED", &rows, |(_, announced, _)| or_dash(announced.clone()))
-        .text("OBSERVED", &rows, |(.., observed)| or_dash(observed.clone()));
+        .text("", &rows, |row| row[0].clone())
+        .text("ANNOUNCED", &rows, |row| row[1].clone())
+        .text("OBSERVED", &rows, |row| row[2].clone());
     out.table(table)
+}
+
+/// Breaks a list after its commas, so that the two views fit side by side in 80 columns.
+fn wrap(list: String) -> Vec<String> {
+    const WIDTH: usize = 27;
+    let mut lines: Vec<String> = Vec::new();
+    for item in list.split_inclusive(", ") {
+        match lines.last_mut() {
+            Some(line) if line.len() + item.len() <= WIDTH => line.push_str(item),
+            _ => lines.push(item.to_owned()),
+        }
+    }
+    lines
 }
 
 pub fn rows(link: &api::Link) -> Vec<Row> {

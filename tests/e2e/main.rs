@@ -2,6 +2,7 @@
 
 mod cases;
 mod commands;
+mod docs;
 mod files;
 mod grpc;
 mod http;
