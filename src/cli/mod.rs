@@ -64,11 +64,18 @@ fn run(server: &str, command: Command) -> anyhow::Result<()> {
             block_on(demo::run(daemon, backbone, addresses))?;
         }
         Command::Check { config: path } => {
-            let Config { grpc, http, bgp, .. } = settings(Some(&path), &Listen::default())?;
+            let Config { grpc, http, bgp, bmp, igp, .. } =
+                settings(Some(&path), &Listen::default())?;
             let (path, peers) =
                 (path.to_string_lossy(), counted(bgp.peers.len(), "BGP peer", "BGP peers"));
+            let circuits = (!igp.is_empty())
+                .then(|| format!(", {}", counted(igp.len(), "IGP circuit", "IGP circuits")));
+            let others: String = circuits
+                .into_iter()
+                .chain(bmp.map(|bmp| format!(", BMP on {}", bmp.listen)))
+                .collect();
             out.line(format_args!(
-                "{} is valid: {peers}, gRPC on {}, HTTP on {}",
+                "{} is valid: {peers}{others}, gRPC on {}, HTTP on {}",
                 Printable(&path),
                 grpc.address,
                 http.address

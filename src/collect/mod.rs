@@ -2,11 +2,25 @@
 //! task that drives it.
 
 pub mod bgp;
+pub mod bmp;
 pub mod capture;
 pub mod clock;
+pub mod igp;
+pub mod isis;
+mod kernel;
+pub mod ospf;
+mod refusals;
 
+use self::refusals::Refusals;
 use crate::ted::Report;
 
 /// The way to the TED's thread. When it is full a collector stops reading, so that TCP slows the
 /// sender down and nothing is dropped.
 pub type Intake = tokio::sync::mpsc::Sender<Report>;
+
+async fn when_some<F: Future>(future: Option<F>) -> F::Output {
+    match future {
+        Some(future) => future.await,
+        None => std::future::pending().await,
+    }
+}

@@ -1,8 +1,6 @@
 //! `[bgp]` and its peers.
 
 use std::{
-    fs::File,
-    io::Read,
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     num::{NonZeroU8, NonZeroU16, NonZeroU32},
     path::{Path, PathBuf},
@@ -14,6 +12,7 @@ use serde::Deserialize;
 use toml::Value;
 
 use super::{
+    key,
     locate::Problem,
     values::{self, Span},
 };
@@ -102,6 +101,8 @@ impl Section {
             asn: shared.or(self.asn.map(NonZeroU32::get)),
             stale_time: self.stale_time.map_or(DEFAULT_STALE_TIME, |span| span.0),
             max_objects: self.max_objects.map_or(DEFAULT_MAX_OBJECTS, NonZeroU32::get),
+            isis: None,
+            ospf: None,
         };
         Ok((Settings { listen, peers }, capture))
     }
@@ -245,15 +246,7 @@ fn connect_retry(table: &str, span: Option<Span>) -> Result<Option<Duration>, Pr
 }
 
 fn read_password(path: &Path) -> Result<Password, String> {
-    let mut bytes = Vec::new();
-    let read = File::open(path)
-        .and_then(|file| file.take(2 * Password::MAX_BYTES as u64).read_to_end(&mut bytes));
-    read.map_err(|error| format!("cannot be read; {}: {error}", path.display()))?;
-    let mut key = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-    while let [rest @ .., b'\r' | b'\n'] = key {
-        key = rest;
-    }
-    Password::new(key).ok_or_else(|| {
+    Password::new(&key::read_secret(path)?).ok_or_else(|| {
         format!("holds no usable key; TCP-MD5 takes 1 to {} bytes", Password::MAX_BYTES)
     })
 }

@@ -1,7 +1,10 @@
 //! The settings file: read strictly, with every error naming its key and line.
 
 mod bgp;
+mod bmp;
 mod damping;
+mod igp;
+mod key;
 mod locate;
 #[cfg(test)]
 mod tests;
@@ -38,6 +41,8 @@ pub struct Config {
     /// How many links get Prometheus series; `None` if they are switched off.
     pub max_link_metrics: Option<usize>,
     pub bgp: collect::bgp::Settings,
+    pub bmp: Option<collect::bmp::Settings>,
+    pub igp: Vec<collect::igp::Settings>,
     pub capture: collect::capture::Settings,
     pub ted: ted::Settings,
     /// What is allowed, but unlikely to be meant.
@@ -88,6 +93,9 @@ struct Sections {
     grpc: Grpc,
     http: Http,
     bgp: bgp::Section,
+    bmp: Option<bmp::Section>,
+    isis: Vec<igp::Isis>,
+    ospf: Vec<igp::Ospf>,
     damping: damping::Section,
     router: Vec<Router>,
 }
@@ -135,15 +143,23 @@ impl Sections {
             return Err(Problem::new(format!("router[{index}].nodes"), what));
         }
         let mut warnings = Vec::new();
-        let (bgp, capture) = self.bgp.check(folder, &mut warnings)?;
+        let (bgp, mut capture) = self.bgp.check(folder, &mut warnings)?;
+        let bmp = self.bmp.map(bmp::Section::check).transpose()?;
+        let igp = igp::check(&self.isis, &self.ospf, capture.asn, folder)?;
+        let domain = |place: usize, count: usize| {
+            igp.get(place).filter(|_| count > 0).map(|first| first.domain)
+        };
+        (capture.isis, capture.ospf) =
+            (domain(0, self.isis.len()), domain(self.isis.len(), self.ospf.len()));
         let ted = ted::Settings {
             damping: self.damping.check(&mut warnings)?,
             sync_wait: self.sync_wait.map_or(ted::Settings::default().sync_wait, |span| span.0),
             routers: self.router.into_iter().map(|router| router.nodes).collect(),
+            own_nodes: igp.iter().flat_map(collect::igp::Settings::own_nodes).collect(),
         };
         let max_links = self.http.max_link_metrics.unwrap_or(50_000);
         let max_link_metrics = self.http.link_metrics.unwrap_or(true).then_some(max_links);
-        Ok(Config { grpc, http, max_link_metrics, bgp, capture, ted, warnings })
+        Ok(Config { grpc, http, max_link_metrics, bgp, bmp, igp, capture, ted, warnings })
     }
 }
 

@@ -1,7 +1,7 @@
 //! Wires the collectors, the TED and the listeners together.
 //!
-//! BGP and the TED each have a thread of their own, so that readers delay neither, and a busy TED
-//! delays no keepalive.
+//! The TED and each protocol have a thread of their own, so that readers delay none of them, and a
+//! busy TED or a large table delays no keepalive or hello.
 
 mod engine;
 pub mod recording;
@@ -22,7 +22,7 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    collect::{bgp::Speaker, clock},
+    collect::{bgp::Speaker, bmp, clock, igp::Circuits},
     config::Config,
     serve::{Service, grpc, http},
     ted::{self, Published, Sources, Ted, damping::Damping},
@@ -39,6 +39,8 @@ pub struct Daemon {
     http: TcpListener,
     max_link_metrics: Option<usize>,
     speaker: Speaker,
+    circuits: Circuits,
+    station: Option<bmp::Listener>,
     sources: Arc<Sources>,
     ted: Ted,
 }
@@ -48,6 +50,7 @@ pub struct Addresses {
     pub grpc: SocketAddr,
     pub http: SocketAddr,
     pub bgp: Vec<SocketAddr>,
+    pub bmp: Option<SocketAddr>,
 }
 
 impl Daemon {
@@ -64,9 +67,18 @@ impl Daemon {
         };
         let (grpc, http) = (bind(config.grpc.address, "gRPC")?, bind(config.http.address, "HTTP")?);
         let sources = Arc::new(Sources::default());
-        let peers = 0..config.bgp.peers.len() as u32;
-        let awaited = peers.chain((!captures.is_empty()).then_some(ted::RECORDINGS)).collect();
+        // The places in the settings: BGP's peers, then BMP, then the circuits.
+        let peers = config.bgp.peers.len() as u32;
         let speaker = Speaker::bind(config.bgp, Arc::clone(&sources))?;
+        let station = config
+            .bmp
+            .map(|bmp| bmp::Listener::bind(bmp, Arc::clone(&sources), peers))
+            .transpose()?;
+        let circuits = Circuits::new(config.igp, &sources, peers + 1);
+        let others =
+            [station.as_ref().map(|_| peers), (!captures.is_empty()).then_some(ted::RECORDINGS)];
+        let awaited =
+            (0..peers).chain(circuits.orders()).chain(others.into_iter().flatten()).collect();
 
         // Under 2^53, so that it survives readers who keep numbers as doubles.
         let epoch = fastrand::u64(1..1 << 53);
@@ -82,7 +94,16 @@ impl Daemon {
         recorded.into_iter().for_each(|source| sources.add(source));
         ted.keep_recordings(damping, clock::now());
         ted.commit(clock::now());
-        Ok(Self { grpc, http, max_link_metrics: config.max_link_metrics, speaker, sources, ted })
+        Ok(Self {
+            grpc,
+            http,
+            max_link_metrics: config.max_link_metrics,
+            speaker,
+            circuits,
+            station,
+            sources,
+            ted,
+        })
     }
 
     pub fn addresses(&self) -> std::io::Result<Addresses> {
@@ -90,6 +111,7 @@ impl Daemon {
             grpc: self.grpc.local_addr()?,
             http: self.http.local_addr()?,
             bgp: self.speaker.addresses(),
+            bmp: self.station.as_ref().map(bmp::Listener::address).transpose()?,
         })
     }
 
@@ -97,7 +119,7 @@ impl Daemon {
     pub async fn run(self) -> anyhow::Result<()> {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let Addresses { grpc, http, bgp } = self.addresses()?;
+        let Addresses { grpc, http, bgp, bmp } = self.addresses()?;
         let stop = CancellationToken::new();
         let published = Arc::new(Published::new(self.ted.snapshot()));
         let service = Service::new(Arc::clone(&published), self.sources, stop.clone());
@@ -107,14 +129,21 @@ impl Daemon {
 
         let mut parts = JoinSet::new();
         parts.spawn(on_own_thread("ted", engine::run(self.ted, reports, published)));
+        let circuits = self.circuits.run(intake.clone(), stop.clone());
+        parts.spawn(on_own_thread("igp", async { Ok(circuits.await?) }));
+        if let Some(station) = self.station.map(|station| station.run(intake.clone(), stop.clone()))
+        {
+            parts.spawn(on_own_thread("bmp", async { Ok(station.await?) }));
+        }
         let speaker = self.speaker.run(intake, stop.clone());
         parts.spawn(on_own_thread("bgp", async { Ok(speaker.await?) }));
         parts.spawn(grpc::run(grpc_listener?, Arc::clone(&service)));
         let http_server = http::run(http_listener?, service, self.max_link_metrics);
         parts.spawn(async { Ok(http_server.await?) });
         let bgp: String = bgp.iter().map(|address| format!(", BGP on {address}")).collect();
+        let bmp: String = bmp.iter().map(|address| format!(", BMP on {address}")).collect();
         tracing::info!(
-            "tedd {} is listening: gRPC on {grpc}, HTTP on {http}{bgp}",
+            "tedd {} is listening: gRPC on {grpc}, HTTP on {http}{bgp}{bmp}",
             env!("CARGO_PKG_VERSION")
         );
 

@@ -100,8 +100,39 @@ impl Player<'_, '_> {
 }
 
 fn tell(path: &Path, summary: &Summary) {
-    let Summary { format, units, messages, link_state_updates, .. } = summary;
-    let messages = counted(*messages, "BGP message", "BGP messages");
+    let Summary { format, units, messages, bmp_messages, link_state_updates, isis, ospf, .. } =
+        summary;
+    let (bgp, bmp) = (
+        counted(*messages, "BGP message", "BGP messages"),
+        counted(*bmp_messages, "BMP message", "BMP messages"),
+    );
+    let parts = [
+        (messages + bmp_messages == 0 && isis.0 + ospf.0 == 0 || *messages > 0, bgp),
+        (*bmp_messages > 0, bmp),
+        (messages + bmp_messages > 0, format!("{link_state_updates} with BGP-LS")),
+        (
+            isis.0 > 0,
+            format!(
+                "{} with {}",
+                counted(isis.0, "IS-IS PDU", "IS-IS PDUs"),
+                counted(isis.1, "LSP", "LSPs")
+            ),
+        ),
+        (
+            ospf.0 > 0,
+            format!(
+                "{} with {}",
+                counted(ospf.0, "OSPF packet", "OSPF packets"),
+                counted(ospf.1, "LSA", "LSAs")
+            ),
+        ),
+    ];
+    let found = parts
+        .into_iter()
+        .filter(|(shown, _)| *shown)
+        .map(|(_, text)| text)
+        .collect::<Vec<_>>()
+        .join(", ");
     let skipped = if summary.skipped.is_empty() {
         String::new()
     } else {
@@ -109,9 +140,7 @@ fn tell(path: &Path, summary: &Summary) {
     };
     let path = path.to_string_lossy();
     let path = Printable(&path);
-    tracing::info!(
-        "{path}: read {units} ({format}): {messages}, {link_state_updates} with BGP-LS{skipped}"
-    );
+    tracing::info!("{path}: read {units} ({format}): {found}{skipped}");
     summary.warnings.iter().for_each(|warning| tracing::warn!("{path}: {warning}"));
 }
 

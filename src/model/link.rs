@@ -4,7 +4,9 @@ use std::{net::IpAddr, sync::Arc};
 
 use smallvec::SmallVec;
 
-use super::{AdjacencySid, Basis, EndXSid, Field, Gap, LinkAttributes, Msd, RawTlv, fill_each};
+use super::{
+    AdjacencySid, Basis, EndXSid, Field, Gap, LinkAttributes, LocalEnd, Msd, RawTlv, fill_each,
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Link {
@@ -74,6 +76,28 @@ pub struct Ends {
 }
 
 impl Ends {
+    pub fn local_end(&self) -> LocalEnd {
+        match (self.local_addresses.first(), self.local_id) {
+            (Some(&address), _) => LocalEnd::Address(address),
+            (None, Some(id)) => LocalEnd::LinkId(id),
+            (None, None) => LocalEnd::Unnamed,
+        }
+    }
+
+    /// Orders an IGP's addresses as BGP-LS does, and drops those that name no interface.
+    pub fn put_in_order(&mut self) {
+        let names_one = |address: &mut IpAddr| match address {
+            IpAddr::V6(address) if address.is_unicast_link_local() => false,
+            address => !address.is_unspecified(),
+        };
+        for addresses in [&mut self.local_addresses, &mut self.remote_addresses] {
+            addresses.retain(names_one);
+            addresses.sort_unstable();
+            addresses.dedup();
+            addresses.shrink_to_fit();
+        }
+    }
+
     /// Whether `back`, a link the other way between the same nodes, can be this one's other half:
     /// some interface agrees, or none can be compared.
     pub fn answered_by(&self, back: &Self) -> bool {

@@ -1,6 +1,7 @@
 //! Nodes, links and prefixes, with their identities and units. No I/O and no clock.
 
 mod attributes;
+mod description;
 mod id;
 mod key;
 mod link;
@@ -16,6 +17,7 @@ mod units;
 mod utilization;
 
 pub use attributes::{Field, Fields, Flagged, Group, LinkAttributes};
+pub use description::{Adjacent, Description};
 pub use id::BadId;
 pub use key::{IgpId, Key, Kind, LinkKey, LocalEnd, NodeKey, PrefixKey, Protocol, SidKey};
 pub use link::{Application, AttributeSet, Ends, Link, LinkDetails, SetScope};
@@ -41,13 +43,17 @@ impl RawTlv {
     }
 }
 
-/// Why an object lacks all its attributes.
+/// Why an object lacks some or all of its attributes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Gap {
     /// None came with it.
     NotSent,
     /// They could not be read, for the reason given.
     Discarded(Box<str>),
+    /// One TLV could not be read, for the reason given.
+    Skipped(Box<str>),
+    /// What has yet to arrive, in words.
+    Awaited(&'static str),
 }
 
 impl Gap {
@@ -57,6 +63,8 @@ impl Gap {
                               discarded a malformed one"
                 .to_owned(),
             Self::Discarded(why) => format!("discarded the BGP-LS attribute: {why}"),
+            Self::Skipped(why) => format!("skipped a TLV: {why}"),
+            Self::Awaited(what) => (*what).to_owned(),
         }
     }
 }

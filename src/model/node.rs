@@ -63,6 +63,14 @@ pub struct NodeTopology {
     pub attached: bool,
 }
 
+/// RFC 5120 section 7.1.
+impl From<[u8; 2]> for NodeTopology {
+    fn from(bytes: [u8; 2]) -> Self {
+        let word = u16::from_be_bytes(bytes);
+        Self { id: word & 0xfff, overload: word & 0x8000 != 0, attached: word & 0x4000 != 0 }
+    }
+}
+
 /// An IS-IS area address, written as its first byte and then pairs: `49.0001`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct IsisArea(pub Box<[u8]>);

@@ -2,9 +2,9 @@
 
 use std::{fmt, sync::Arc};
 
-use super::{Key, Link, LinkKey, Node, NodeKey, Prefix, PrefixKey, SidKey, Srv6Sid};
+use super::{Gap, Key, Link, LinkKey, Node, NodeKey, Prefix, PrefixKey, SidKey, Srv6Sid};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Observation {
     Node(Advert<NodeKey, Node>),
     Link(Advert<LinkKey, Link>),
@@ -12,7 +12,44 @@ pub enum Observation {
     Sid(Advert<SidKey, Srv6Sid>),
 }
 
+/// Does the same with an advertisement of any kind.
+macro_rules! with_advert {
+    ($observation:expr, $advert:ident => $action:expr) => {
+        match $observation {
+            Observation::Node($advert) => $action,
+            Observation::Link($advert) => $action,
+            Observation::Prefix($advert) => $action,
+            Observation::Sid($advert) => $action,
+        }
+    };
+}
+
 impl Observation {
+    pub fn route(&self) -> u64 {
+        with_advert!(self, advert => advert.route)
+    }
+
+    pub fn withdrawal(&self) -> Self {
+        let mut copy = self.clone();
+        with_advert!(&mut copy, advert => advert.value = None);
+        copy
+    }
+
+    pub fn stale(&self) -> Self {
+        let mut copy = self.clone();
+        with_advert!(&mut copy, advert => advert.stale = true);
+        copy
+    }
+
+    pub fn gap(&self) -> Option<&Gap> {
+        match self {
+            Self::Node(advert) => advert.value.as_ref()?.gap.as_ref(),
+            Self::Link(advert) => advert.value.as_ref()?.details.as_ref()?.gap.as_ref(),
+            Self::Prefix(advert) => advert.value.as_ref()?.gap.as_ref(),
+            Self::Sid(advert) => advert.value.as_ref()?.gap.as_ref(),
+        }
+    }
+
     pub fn key(&self) -> Key {
         match self {
             Self::Node(advert) => Key::Node(advert.key),
@@ -24,7 +61,7 @@ impl Observation {
 }
 
 /// One advertisement or withdrawal.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Advert<K, O> {
     pub key: K,
     /// `None` withdraws it.
@@ -35,6 +72,8 @@ pub struct Advert<K, O> {
     pub variant: u32,
     /// The size of its attributes on the wire, which counts towards the source's limit.
     pub bytes: u16,
+    /// The source holds it, but can no longer reach the router that advertised it.
+    pub stale: bool,
 }
 
 /// Something that a source sent and tedd could not use.
@@ -60,6 +99,8 @@ impl fmt::Display for Fault {
             FaultKind::UnknownNlri => "skipped an NLRI",
             FaultKind::MalformedMessage => "could not read a message",
             FaultKind::OverLimit => "refused an object",
+            FaultKind::PacketDropped | FaultKind::AuthenticationFailed => "dropped a packet",
+            FaultKind::TlvSkipped => "skipped a TLV",
         };
         match &self.object {
             Some(key) => write!(f, "{consequence} ({key}): {}", self.cause),
@@ -76,15 +117,22 @@ pub enum FaultKind {
     UnknownNlri,
     MalformedMessage,
     OverLimit,
+    /// A whole IGP packet, or one LSA in it.
+    PacketDropped,
+    AuthenticationFailed,
+    TlvSkipped,
 }
 
 impl FaultKind {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 8] = [
         Self::AttributeDiscarded,
         Self::NlriDiscarded,
         Self::UnknownNlri,
         Self::MalformedMessage,
         Self::OverLimit,
+        Self::PacketDropped,
+        Self::AuthenticationFailed,
+        Self::TlvSkipped,
     ];
 
     /// The name in the API and in metrics.
@@ -95,6 +143,9 @@ impl FaultKind {
             Self::UnknownNlri => "unknown_nlri",
             Self::MalformedMessage => "malformed_message",
             Self::OverLimit => "over_limit",
+            Self::PacketDropped => "packet_dropped",
+            Self::AuthenticationFailed => "authentication_failed",
+            Self::TlvSkipped => "tlv_skipped",
         }
     }
 }

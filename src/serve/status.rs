@@ -13,7 +13,7 @@ impl Service {
         let mut hints = self.sources.hints();
         if sources.is_empty() && hints.is_empty() {
             hints.push(
-                "there are no sources: add a [[bgp.peer]] to the settings, or give --capture"
+                "there are no sources: add a [[bgp.peer]], [[isis]], [[ospf]] or [bmp] to the settings, or give --capture"
                     .to_owned(),
             );
         }
@@ -45,6 +45,9 @@ fn source(source: &Source) -> api::SourceStatus {
     let kind = match source.settings.kind {
         _ if source.settings.recorded => api::SourceKind::File,
         SourceKind::BgpLs => api::SourceKind::BgpLs,
+        SourceKind::Isis => api::SourceKind::Isis,
+        SourceKind::Ospf => api::SourceKind::Ospf,
+        SourceKind::Bmp => api::SourceKind::Bmp,
     };
     let state = match health.state {
         State::Down => api::SourceState::Down,
@@ -81,10 +84,15 @@ pub fn figure_hints(source: &Source) -> Vec<String> {
     let mut hints = Vec::new();
     if source.objects(Kind::Link) > 0 && source.links_with_metrics() == 0 {
         let hint = "its links carry no performance metrics (delay, loss, utilized bandwidth): the routers \
-                    must measure and advertise them, and a GoBGP reflector on the way strips them";
-        hints.push(hint.to_owned());
+                    must measure and advertise them";
+        let is_igp = source.settings.kind < SourceKind::BgpLs;
+        hints.push(format!(
+            "{hint}{}",
+            if is_igp { "" } else { ", and a GoBGP reflector on the way strips them" }
+        ));
     }
-    if source.is_synced() && source.all_objects() == 0 && !source.settings.recorded {
+    let is_peer = source.settings.kind == SourceKind::BgpLs && !source.settings.recorded;
+    if is_peer && source.is_synced() && source.all_objects() == 0 {
         let hint = "the peer has sent no topology: check that its IGP is exported to BGP-LS, and that \
                     tedd is a route reflector client or passes its export policy";
         hints.push(hint.to_owned());

@@ -123,7 +123,7 @@ impl<O: Object> CopyList<O> {
         session: &Arc<Session>,
         advert: Advert<K, O>,
     ) -> Result<(), Refusal> {
-        let Advert { mut value, route, variant, bytes, .. } = advert;
+        let Advert { mut value, route, variant, bytes, stale, .. } = advert;
         let replaced = |copy: &SourceCopy<O>| {
             copy.is_from(session) && (copy.route == route || copy.value.is_none())
         };
@@ -141,7 +141,7 @@ impl<O: Object> CopyList<O> {
         }
         self.remove(replaced);
         let session = Arc::clone(session);
-        self.add(SourceCopy { session, route, value, variant, bytes, retracted, stale: false });
+        self.add(SourceCopy { session, route, value, variant, bytes, retracted, stale });
         self.prune();
         Ok(())
     }

@@ -39,7 +39,9 @@ use self::{
     snapshot::Names,
     table::Table,
 };
-use crate::model::{Fault, FaultKind, Node, Now, Observation, Prefix, Srv6Sid, Tick};
+use crate::model::{
+    Fault, FaultKind, IgpId, Node, Now, Observation, Prefix, Protocol, Srv6Sid, Tick,
+};
 
 /// Stands for all files in the list of what is awaited.
 pub const RECORDINGS: u32 = u32::MAX;
@@ -51,6 +53,8 @@ pub struct Settings {
     pub sync_wait: Duration,
     /// Lists of names, each for nodes that are one router.
     pub routers: Vec<Vec<String>>,
+    /// The nodes that are tedd itself, which are left out with all that touches them.
+    pub own_nodes: Vec<(Protocol, IgpId)>,
 }
 
 impl Default for Settings {
@@ -59,6 +63,7 @@ impl Default for Settings {
             damping: Damping::default(),
             sync_wait: Duration::from_secs(30),
             routers: Vec::new(),
+            own_nodes: Vec::new(),
         }
     }
 }
@@ -69,6 +74,7 @@ pub struct Ted {
     prefixes: Table<Prefix>,
     sids: Table<Srv6Sid>,
     feeds: Feeds,
+    own_nodes: Vec<(Protocol, IgpId)>,
     latest: Arc<Snapshot>,
 }
 
@@ -98,6 +104,7 @@ impl Ted {
             prefixes,
             sids,
             feeds: Feeds::new(awaited, settings.sync_wait),
+            own_nodes: settings.own_nodes,
             latest,
         }
     }
@@ -197,6 +204,13 @@ impl Ted {
         let held = session.source.live_objects();
         for observation in observations {
             let object = observation.key();
+            if object
+                .nodes()
+                .iter()
+                .any(|node| self.own_nodes.contains(&(node.protocol, node.igp_id)))
+            {
+                continue;
+            }
             let result = match observation {
                 Observation::Node(advert) => self.nodes.apply(session, advert),
                 Observation::Link(advert) => self.links.apply(session, advert, now.tick),

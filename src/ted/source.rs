@@ -21,7 +21,10 @@ const LOG_WINDOW: Duration = Duration::from_secs(60);
 /// In the order of rank, the highest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SourceKind {
+    Isis,
+    Ospf,
     BgpLs,
+    Bmp,
 }
 
 #[derive(Clone, Debug)]
@@ -121,8 +124,10 @@ impl Source {
     /// Notes why a session failed or ended, and logs it unless it is the same as last time.
     pub fn fail(&self, error: String, now: Now) {
         let mut health = self.health();
-        let repeated = health.state != State::Up
-            && health.last_error.as_ref().is_some_and(|(_, last)| *last == error);
+        let repeated = health.last_error.as_ref().is_some_and(|(then, last)| {
+            // A session that has come and gone since makes it news again.
+            *last == error && *then >= health.since
+        });
         health.last_error = Some((now.wall, error.clone()));
         drop(health);
         if !repeated {

@@ -2,9 +2,16 @@
 
 pub mod bgp;
 pub mod bgpls;
+pub mod bmp;
+mod checksum;
 pub mod frame;
+pub mod isis;
+pub mod key;
 pub mod mrt;
+pub mod ospf;
 mod performance;
 mod reader;
+mod te;
+mod tlv;
 
 use reader::Reader;

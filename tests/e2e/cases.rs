@@ -96,9 +96,12 @@ pub fn frr_bytes() -> Vec<u8> {
     let layer = LinkLayer::from_number(reader.header().datalink.into()).unwrap();
     while let Some(packet) = reader.next_raw_packet() {
         let packet = packet.unwrap();
-        let segment = frame::segment(layer, &packet.data)
-            .filter(|segment| segment.from.ip().to_string() == "10.0.99.1");
-        bytes.extend(segment.map_or(&[][..], |segment| segment.payload));
+        match frame::payload(layer, &packet.data) {
+            Some(frame::Payload::Tcp(segment)) if segment.from.ip().to_string() == "10.0.99.1" => {
+                bytes.extend(segment.payload)
+            }
+            _ => {}
+        }
     }
     bytes
 }

@@ -7,7 +7,6 @@ use std::{
     net::{IpAddr, SocketAddr},
     sync::Arc,
     task::Poll,
-    time::Duration,
 };
 
 use tokio::{
@@ -19,9 +18,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::{PeerSettings, Settings, socket, task};
 use crate::{
-    collect::{Intake, clock},
-    model::text::counted,
-    ted::{LogLimit, MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State},
+    collect::{Intake, Refusals, clock},
+    ted::{MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State},
 };
 
 /// The speaker with its ports bound, before it runs.
@@ -82,8 +80,9 @@ impl Speaker {
         let Self { listeners, peers, singles, sources } = self;
         let listeners =
             listeners.into_iter().map(TcpListener::from_std).collect::<io::Result<Vec<_>>>()?;
-        let (running, tasks, log) = Default::default();
-        let mut door = Door { peers, sources, intake, running, tasks, log, refused: 0 };
+        let ((running, tasks), refusals) =
+            (Default::default(), Refusals::new("BGP", Arc::clone(&sources)));
+        let mut door = Door { peers, sources, intake, running, tasks, refusals };
         for (order, source) in singles {
             door.start(order, door.peers[order].address.addr(), source);
         }
@@ -93,11 +92,7 @@ impl Speaker {
                 Some(ended) = door.tasks.join_next() => ended?,
                 accepted = accept_any(&listeners) => match accepted {
                     Ok((stream, from)) => door.admit(stream, from.ip().to_canonical()),
-                    Err(error) => {
-                        // Most likely no file descriptor is free, which takes time to mend.
-                        door.warn(&format!("cannot accept a BGP connection: {error}"));
-                        tokio::time::sleep(Duration::from_millis(100)).await;
-                    }
+                    Err(error) => door.refusals.cannot_accept(&error).await,
                 },
             }
         }
@@ -113,8 +108,7 @@ struct Door {
     intake: Intake,
     running: Vec<Running>,
     tasks: JoinSet<()>,
-    log: LogLimit,
-    refused: u64,
+    refusals: Refusals,
 }
 
 struct Running {
@@ -131,7 +125,7 @@ impl Door {
         let best =
             matching.min_by_key(|(_, peer)| (Reverse(peer.address.prefix_len()), !peer.passive));
         let Some((order, peer)) = best.map(|(order, peer)| (order, Arc::clone(peer))) else {
-            return self.refuse(from, "it is not a configured peer");
+            return self.refusals.refuse(from, "it is not a configured peer");
         };
         let known = self
             .running
@@ -142,11 +136,11 @@ impl Door {
                 Some(known) => self.running[known]
                     .source
                     .fail(format!("refused a connection: {error}"), clock::now()),
-                None => self.refuse(from, &error.to_string()),
+                None => self.refusals.refuse(from, &error.to_string()),
             };
         }
         if known.is_none() && !self.make_room() {
-            return self.refuse(from, &format!("there are {MAX_SOURCES} peers already"));
+            return self.refusals.refuse(from, &format!("there are {MAX_SOURCES} peers already"));
         }
         let place = known.unwrap_or_else(|| {
             self.sources.set_hint(&peer.address.to_string(), None);
@@ -175,20 +169,6 @@ impl Door {
             self.running.extract_if(.., gone).for_each(|peer| self.sources.remove(&peer.source));
         }
         self.running.len() < MAX_SOURCES
-    }
-
-    fn refuse(&mut self, from: IpAddr, why: &str) {
-        self.refused += 1;
-        self.warn(&format!("refused a BGP connection from {from}: {why}"));
-        let count = counted(self.refused, "BGP connection", "BGP connections");
-        self.sources
-            .set_hint("refused", Some(format!("refused {count}, the last from {from}: {why}")));
-    }
-
-    fn warn(&mut self, text: &str) {
-        if self.log.admit(clock::now().tick).is_some() {
-            tracing::warn!("{text}");
-        }
     }
 }
 

@@ -1,20 +1,17 @@
 //! BGP's sockets, with TCP-MD5 (RFC 2385) and TTL security (RFC 5082) from the Linux kernel.
-//! No crate offers those options, so this is the one module with `unsafe`.
-#![allow(unsafe_code)]
 
 use std::{
     io,
     net::{IpAddr, SocketAddr},
-    os::fd::AsRawFd,
-    time::Duration,
 };
 
 use ipnet::IpNet;
-use libc::{IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP, c_int};
-use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
+use libc::{IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP};
+use socket2::{Domain, SockRef, Socket, Type};
 use tokio::net::{TcpSocket, TcpStream};
 
 use super::{Password, PeerSettings};
+use crate::collect::kernel::{self, NETWORK_CONTROL, set_bytes, set_number};
 
 /// Binds with the keys of `peers` in place, so that no connection slips in without its key.
 pub fn listen(
@@ -64,17 +61,7 @@ pub fn guard(stream: &TcpStream, from: IpAddr, peer: &PeerSettings) -> io::Resul
     set_min_ttl(&socket, from, least)?;
     // Room for IP and TCP headers with all their options.
     let mut headers = [0u8; 512];
-    let mut length = headers.len() as libc::socklen_t;
-    // SAFETY: the kernel writes at most `length` bytes to `headers`, and both outlive the call.
-    check(unsafe {
-        libc::getsockopt(
-            socket.as_raw_fd(),
-            IPPROTO_TCP,
-            libc::TCP_SAVED_SYN,
-            headers.as_mut_ptr().cast(),
-            &mut length,
-        )
-    })?;
+    let length = kernel::get_bytes(&socket, IPPROTO_TCP, libc::TCP_SAVED_SYN, &mut headers)?;
     // With SYN cookies the kernel keeps no SYN. The packets after it are checked all the same.
     let ttl = if from.is_ipv4() { headers[8] } else { headers[7] };
     if length > 0 && ttl < least {
@@ -97,18 +84,15 @@ pub fn send(stream: &TcpStream, message: &[u8]) -> io::Result<()> {
 
 /// Sends with TTL 255, which suits multihop peers and those with TTL security alike.
 fn new_socket(address: SocketAddr) -> io::Result<Socket> {
-    /// Network control, which routers queue ahead of other traffic.
-    const DSCP_CS6: u32 = 0xc0;
     let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
     socket.set_tcp_nodelay(true)?;
     // With a hold time of 0, nothing else finds a peer that has died.
-    let (idle, interval) = (Duration::from_secs(90), Duration::from_secs(10));
-    socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(idle).with_interval(interval))?;
+    kernel::probe_when_idle(&socket)?;
     socket.set_ttl_v4(255)?;
-    socket.set_tos_v4(DSCP_CS6)?;
+    socket.set_tos_v4(NETWORK_CONTROL)?;
     if address.is_ipv6() {
         socket.set_unicast_hops_v6(255)?;
-        socket.set_tclass_v6(DSCP_CS6)?;
+        socket.set_tclass_v6(NETWORK_CONTROL)?;
     }
     Ok(socket)
 }
@@ -147,20 +131,4 @@ fn set_key(
     set_bytes(socket, IPPROTO_TCP, libc::TCP_MD5SIG_EXT, &option).map_err(|error| {
         io::Error::new(error.kind(), format!("the kernel refused the TCP-MD5 key: {error}"))
     })
-}
-
-fn set_number(socket: &Socket, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
-    set_bytes(socket, level, name, &value.to_ne_bytes())
-}
-
-fn set_bytes(socket: &Socket, level: c_int, name: c_int, value: &[u8]) -> io::Result<()> {
-    let length = value.len() as libc::socklen_t;
-    // SAFETY: the kernel reads at most `length` bytes from `value`, and keeps no pointer to it.
-    check(unsafe {
-        libc::setsockopt(socket.as_raw_fd(), level, name, value.as_ptr().cast(), length)
-    })
-}
-
-fn check(result: c_int) -> io::Result<()> {
-    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

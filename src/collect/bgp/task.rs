@@ -1,13 +1,6 @@
 //! Drives one peer's state machine with sockets and the clock.
 
-use std::{
-    future::{pending, poll_fn},
-    io,
-    pin::Pin,
-    sync::Arc,
-    task::Poll,
-    time::Duration,
-};
+use std::{future::poll_fn, io, pin::Pin, sync::Arc, task::Poll, time::Duration};
 
 use tokio::{
     io::{AsyncRead, AsyncWriteExt, ReadBuf},
@@ -23,7 +16,7 @@ use super::{
     socket,
 };
 use crate::{
-    collect::{Intake, clock},
+    collect::{Intake, clock, when_some},
     ted::Source,
 };
 
@@ -172,11 +165,4 @@ async fn read_any(
         Poll::Pending
     })
     .await
-}
-
-async fn when_some<F: Future>(future: Option<F>) -> F::Output {
-    match future {
-        Some(future) => future.await,
-        None => pending().await,
-    }
 }

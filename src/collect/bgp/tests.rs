@@ -321,7 +321,10 @@ fn path_ids_are_read_if_they_come_and_not_if_they_were_only_agreed() {
         bench.send(id, &bgp::announcement(&nlri, &[]));
         assert_eq!(bench.reports(), ["up", "observed"]);
         let health = bench.source.health();
-        assert_eq!((health.hints.len(), health.faults), (path_id.is_empty().into(), [0; 5]));
+        assert_eq!(
+            (health.hints.len(), health.faults),
+            (path_id.is_empty().into(), Default::default())
+        );
     }
 }
 

@@ -1,25 +1,26 @@
-//! The TCP connections in a capture, each direction followed as a BGP stream, on any port.
+//! The TCP connections in a capture, each direction followed as a BGP or BMP stream, on any port.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    net::SocketAddr,
+    net::{IpAddr, SocketAddr},
+    sync::Arc,
 };
 
 use super::{
-    framer::Framer,
+    framer::{Framer, Message},
     reassembly::{Piece, Reassembly},
     recorder::{Origin, Recorder, Stream},
 };
 use crate::{
-    collect::bgp::PathIds,
+    collect::{bgp::PathIds, bmp::Station},
     model::{Now, Tick, text::counted},
     wire::{
-        bgp::{self, Message, Type},
+        bgp::{self, Type},
         frame::Segment,
     },
 };
 
-/// Past either limit, waiting ends and the flows that have shown no BGP are forgotten.
+/// Past either limit, waiting ends and the flows that have shown neither protocol are forgotten.
 const MAX_FLOWS: usize = 65_536;
 const MAX_BUFFERED: usize = 64 << 20;
 
@@ -37,6 +38,8 @@ struct Flow {
     reassembly: Reassembly,
     framer: Framer,
     stream: Stream,
+    from: IpAddr,
+    station: Option<Station>,
     /// The session is over, although stray segments may follow.
     ended: bool,
     missing: u64,
@@ -62,8 +65,8 @@ impl Flows {
             self.drain(back, Some(now.tick), recorder);
         }
         let opens = || {
-            let first = Message::first(segment.payload, bgp::MAX_LENGTH);
-            matches!(first, Ok(Some(Message { kind: Type::Open, .. })))
+            let first = bgp::Message::first(segment.payload, bgp::MAX_LENGTH);
+            matches!(first, Ok(Some(bgp::Message { kind: Type::Open, .. })))
         };
         let reused = |flow: &Flow| match flow.ended {
             true => segment.syn || opens(),
@@ -102,7 +105,7 @@ impl Flows {
         let mut spare: Vec<Key> = self
             .flows
             .iter()
-            .filter(|(_, f)| f.ended || !f.framer.is_bgp)
+            .filter(|(_, f)| f.ended || f.framer.protocol.is_none())
             .map(|(key, _)| *key)
             .collect();
         let freed: usize =
@@ -110,9 +113,9 @@ impl Flows {
         if self.flows.len() - spare.len() > MAX_FLOWS / 2
             || self.buffered - freed > MAX_BUFFERED / 2
         {
-            recorder
-                .summary
-                .warn("there are too many BGP connections at once to follow them all".to_owned());
+            recorder.summary.warn(
+                "there are too many BGP and BMP connections at once to follow them all".to_owned(),
+            );
             spare = self.flows.keys().copied().collect();
         }
         spare.into_iter().for_each(|key| self.forget(key, recorder));
@@ -160,16 +163,16 @@ impl Flows {
         self.buffered -= flow.buffered;
         flow.note_unseen(recorder);
         let (from, to) = key;
-        if flow.framer.is_bgp && flow.missing > 0 {
+        if flow.framer.protocol.is_some() && flow.missing > 0 {
             let missing = counted(flow.missing, "byte", "bytes");
             recorder.summary.warn(format!(
                 "{from} to {to}: the capture lacks {missing}, so objects may be missing or outdated"
             ));
-        } else if flow.framer.is_bgp && flow.framer.skipped > 0 {
+        } else if flow.framer.protocol.is_some() && flow.framer.skipped > 0 {
             let skipped = counted(flow.framer.skipped, "byte", "bytes");
             recorder
                 .summary
-                .warn(format!("{from} to {to}: skipped {skipped} outside whole BGP messages"));
+                .warn(format!("{from} to {to}: skipped {skipped} outside whole messages"));
         }
     }
 }
@@ -180,6 +183,8 @@ impl Flow {
             reassembly: Reassembly::new(first),
             framer: Framer::new(first.syn),
             stream: Stream::new(Origin::Speaker { from: first.from.ip(), to: Some(first.to.ip()) }),
+            from: first.from.ip(),
+            station: None,
             ended: false,
             missing: 0,
             deadline: None,
@@ -195,8 +200,20 @@ impl Flow {
 
     fn handle(&mut self, piece: Piece, recorder: &mut Recorder<'_>) {
         let now = if let Piece::Bytes(_, arrival) = piece { arrival } else { recorder.now() };
-        let mut each = |message: Message<'_>| {
-            self.ended = self.ended || !recorder.message(&mut self.stream, message, now);
+        let mut each = |message: Message<'_>| match message {
+            _ if self.ended => {}
+            Message::Bgp(message) => self.ended = !recorder.message(&mut self.stream, message, now),
+            Message::Bmp(message) => {
+                let begin = || Station::new(self.from, Arc::clone(&recorder.monitored), now);
+                self.station = self.station.take().or_else(begin);
+                let Some(station) = &mut self.station else { return };
+                self.ended = !station.handle(message, &mut recorder.reports, now);
+                station.flush(&mut recorder.reports, now);
+                recorder.summary.bmp_messages += 1;
+                recorder.summary.link_state_updates +=
+                    std::mem::take(&mut station.link_state_updates);
+                recorder.deliver(now);
+            }
         };
         match piece {
             Piece::Bytes(bytes, _) => self.framer.push(&bytes, &mut each),
@@ -209,6 +226,10 @@ impl Flow {
                 self.ended = true;
                 recorder.end(&mut self.stream, now);
             }
+        }
+        if let Some(station) = self.station.take_if(|_| self.ended) {
+            station.end("the connection ended", &mut recorder.reports, now);
+            recorder.deliver(now);
         }
     }
 }

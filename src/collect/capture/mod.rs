@@ -1,10 +1,14 @@
-//! BGP-LS from files: pcap and pcapng, MRT, and hex text, each perhaps compressed with gzip.
+//! BGP-LS, BMP, IS-IS and OSPF from files: pcap and pcapng, MRT, and hex text, each perhaps
+//! compressed with gzip.
 
 mod digits;
 mod flows;
+mod fragments;
 mod framer;
 mod hex;
+mod igp;
 mod mrt;
+mod network;
 mod pcap;
 mod reassembly;
 mod recorder;
@@ -17,14 +21,15 @@ use std::{
 };
 
 use self::{
-    flows::Flows,
     mrt::Dump,
+    network::Network,
     recorder::{Recorder, Stream},
     sniff::Format,
 };
 use crate::{
+    collect::igp::Domain,
     model::{Now, text::counted},
-    ted::{Report, Source},
+    ted::{Report, Source, SourceKind, SourceSettings},
 };
 
 /// What a file does not say itself.
@@ -34,6 +39,23 @@ pub struct Settings {
     pub asn: Option<u32>,
     pub stale_time: Duration,
     pub max_objects: u32,
+    /// Those of the first circuit of each IGP in the settings.
+    pub isis: Option<Domain>,
+    pub ospf: Option<Domain>,
+}
+
+impl Settings {
+    fn source(self, name: &str, kind: SourceKind, order: u32) -> SourceSettings {
+        let Self { stale_time, max_objects, .. } = self;
+        SourceSettings {
+            name: format!("file:{name}"),
+            kind,
+            recorded: true,
+            order,
+            stale_time,
+            max_objects,
+        }
+    }
 }
 
 /// Why a file gave nothing.
@@ -52,7 +74,11 @@ pub struct Summary {
     /// Packets, records or lines, in words.
     pub units: String,
     pub messages: u64,
+    pub bmp_messages: u64,
     pub link_state_updates: u64,
+    /// Each IGP's packets, and the LSPs or LSAs in them.
+    pub isis: (u64, u64),
+    pub ospf: (u64, u64),
     /// What was passed over as a matter of course.
     pub skipped: Vec<String>,
     /// What may make the TED incomplete.
@@ -94,7 +120,7 @@ impl Summary {
 /// Reads files one after another, as parts of one recording.
 pub struct Capture<'a> {
     recorder: Recorder<'a>,
-    flows: Flows,
+    network: Network,
     dump: Dump,
     hex: Option<Stream>,
 }
@@ -102,8 +128,8 @@ pub struct Capture<'a> {
 impl<'a> Capture<'a> {
     /// `sink` gets each report with its time in the recording.
     pub fn new(settings: Settings, sink: &'a mut dyn FnMut(Report, Now)) -> Self {
-        let (flows, dump, hex) = Default::default();
-        Self { recorder: Recorder::new(settings, sink), flows, dump, hex }
+        let (network, dump, hex) = Default::default();
+        Self { recorder: Recorder::new(settings, sink), network, dump, hex }
     }
 
     /// A session may go on in the next file, unless this one is the `last`.
@@ -111,13 +137,13 @@ impl<'a> Capture<'a> {
         let (format, compressed, input) = sniff::open(file)?;
         let recorder = &mut self.recorder;
         match format {
-            Format::Pcap => pcap::read_pcap(input, &mut self.flows, recorder),
-            Format::PcapNg => pcap::read_pcapng(input, &mut self.flows, recorder),
+            Format::Pcap => pcap::read_pcap(input, &mut self.network, recorder),
+            Format::PcapNg => pcap::read_pcapng(input, &mut self.network, recorder),
             Format::Mrt => self.dump.read(input, recorder),
             Format::Hex => hex::read(name, input, &mut self.hex, recorder)?,
         }
         if last {
-            self.flows.finish(recorder);
+            self.network.finish(recorder);
         }
         let mut summary = std::mem::take(&mut recorder.summary);
         summary.format = format!("{}{}", format.name(), if compressed { ", gzip" } else { "" });
@@ -128,8 +154,8 @@ impl<'a> Capture<'a> {
                 "more warnings",
             ));
         }
-        if summary.link_state_updates == 0 {
-            summary.warnings.push("it holds no BGP-LS".to_owned());
+        if summary.link_state_updates + summary.isis.1 + summary.ospf.1 == 0 {
+            summary.warnings.push("it holds no BGP-LS, no LSP and no LSA".to_owned());
         }
         Ok(summary)
     }

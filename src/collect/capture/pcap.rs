@@ -12,7 +12,7 @@ use pcap_file::{
     pcapng::{Block, PcapNgParseError, PcapNgParser},
 };
 
-use super::{flows::Flows, recorder::Recorder};
+use super::{network::Network, recorder::Recorder};
 use crate::{
     model::text::counted,
     wire::frame::{self, LinkLayer},
@@ -30,9 +30,9 @@ enum Parsed {
     Needs(usize),
 }
 
-pub fn read_pcap(input: impl Read, flows: &mut Flows, recorder: &mut Recorder<'_>) {
+pub fn read_pcap(input: impl Read, network: &mut Network, recorder: &mut Recorder<'_>) {
     const RECORD_HEADER: usize = 16;
-    Packets::read(flows, recorder, |packets| {
+    Packets::read(network, recorder, |packets| {
         let (mut parser, mut rest) = (None::<PcapParser>, Vec::new());
         let mut next = |bytes: &[u8]| {
             let Some(parser) = &parser else {
@@ -59,8 +59,8 @@ pub fn read_pcap(input: impl Read, flows: &mut Flows, recorder: &mut Recorder<'_
     });
 }
 
-pub fn read_pcapng(input: impl Read, flows: &mut Flows, recorder: &mut Recorder<'_>) {
-    Packets::read(flows, recorder, |packets| {
+pub fn read_pcapng(input: impl Read, network: &mut Network, recorder: &mut Recorder<'_>) {
+    Packets::read(network, recorder, |packets| {
         let (mut parser, mut rest) = (None::<PcapNgParser>, Vec::new());
         let result = records(input, &mut rest, |bytes| {
             let parsed = match &mut parser {
@@ -143,25 +143,25 @@ fn records(
 }
 
 struct Packets<'a, 'b> {
-    flows: &'a mut Flows,
+    network: &'a mut Network,
     recorder: &'a mut Recorder<'b>,
     count: u64,
-    not_tcp: u64,
+    others: u64,
     shortened: u64,
     unknown_layers: BTreeSet<u32>,
 }
 
 impl<'a, 'b> Packets<'a, 'b> {
     fn read(
-        flows: &'a mut Flows,
+        network: &'a mut Network,
         recorder: &'a mut Recorder<'b>,
         feed: impl FnOnce(&mut Self) -> Result<(), Failure>,
     ) {
         let mut packets = Self {
-            flows,
+            network,
             recorder,
             count: 0,
-            not_tcp: 0,
+            others: 0,
             shortened: 0,
             unknown_layers: BTreeSet::new(),
         };
@@ -171,15 +171,15 @@ impl<'a, 'b> Packets<'a, 'b> {
         if let Err(error) = result {
             summary.stop(&summary.units.clone(), &*error);
         }
-        if packets.not_tcp > 0 {
+        if packets.others > 0 {
             summary.skipped.push(counted(
-                packets.not_tcp,
-                "packet that is not TCP",
-                "packets that are not TCP",
+                packets.others,
+                "packet of another protocol",
+                "packets of other protocols",
             ));
         }
         if packets.shortened > 0 {
-            let count = counted(packets.shortened, "TCP packet was", "TCP packets were");
+            let count = counted(packets.shortened, "packet was", "packets were");
             summary
                 .warn(format!("{count} cut short by the snap length; capture with `tcpdump -s 0`"));
         }
@@ -203,12 +203,12 @@ impl<'a, 'b> Packets<'a, 'b> {
             self.unknown_layers.insert(link_type);
             return;
         };
-        match frame::segment(layer, data) {
-            Some(segment) => {
+        match frame::payload(layer, data) {
+            Some(payload) => {
                 self.shortened += u64::from(data.len() < original_length as usize);
-                self.flows.handle(&segment, self.recorder, now);
+                self.network.handle(payload, self.recorder, now);
             }
-            None => self.not_tcp += 1,
+            None => self.others += 1,
         }
     }
 }

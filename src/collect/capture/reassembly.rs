@@ -30,6 +30,8 @@ pub struct Reassembly {
     pub initial_sequence: Option<u32>,
     next: u64,
     anchored: bool,
+    /// Where the data of a SYN ends, until more data comes.
+    after_syn: Option<u64>,
     acknowledged: u64,
     end: Option<u64>,
     waiting: BTreeMap<u64, (Vec<u8>, Now)>,
@@ -43,6 +45,7 @@ impl Reassembly {
             initial_sequence: first.syn.then_some(first.sequence),
             next,
             anchored: first.syn,
+            after_syn: None,
             acknowledged: 0,
             end: None,
             waiting: BTreeMap::new(),
@@ -53,6 +56,12 @@ impl Reassembly {
     pub fn push(&mut self, segment: &Segment<'_>, now: Now) {
         let start = self.position(segment.sequence) + u64::from(segment.syn);
         let length = segment.payload.len();
+        if segment.syn && length > 0 {
+            self.after_syn = Some(start + length as u64);
+        } else if length > 1 && self.after_syn.take() == Some(self.next) && start + 1 == self.next {
+            // Tools that make captures of saved streams may not count the SYN as a byte.
+            self.next = start;
+        }
         if segment.fin {
             self.end = Some(start + length as u64);
         }

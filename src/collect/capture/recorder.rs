@@ -1,4 +1,4 @@
-//! Follows the BGP sessions in a recording, whatever its format, and keeps its clock.
+//! Follows the BGP sessions in a recording, whatever its format, and keeps its clock and sources.
 
 use std::{
     collections::VecDeque,
@@ -9,9 +9,13 @@ use std::{
 
 use super::{Settings, Summary};
 use crate::{
-    collect::bgp::{Inbound, PathIds},
+    collect::{
+        bgp::{Inbound, PathIds},
+        bmp::Registry,
+        igp::Domain,
+    },
     model::{Fault, FaultKind, Now, Observation, Tick},
-    ted::{MAX_SOURCES, Report, Session, Source, SourceKind, SourceSettings, State},
+    ted::{Event, MAX_SOURCES, Report, Session, Source, SourceKind, Sources, State},
     wire::bgp::{self, Message, Open, Type, Update},
 };
 
@@ -57,10 +61,14 @@ struct Speaker {
 }
 
 pub struct Recorder<'a> {
-    settings: Settings,
+    pub settings: Settings,
     sink: &'a mut dyn FnMut(Report, Now),
-    reports: VecDeque<Report>,
+    pub reports: VecDeque<Report>,
     speakers: Vec<Speaker>,
+    sources: Arc<Sources>,
+    pub monitored: Arc<Registry>,
+    /// The AS of the first node that BGP-LS has given.
+    heard_asn: Option<u32>,
     /// The latest time so far. Its tick never goes back, although a file's timestamps may.
     now: Now,
     pub summary: Summary,
@@ -69,7 +77,37 @@ pub struct Recorder<'a> {
 impl<'a> Recorder<'a> {
     pub fn new(settings: Settings, sink: &'a mut dyn FnMut(Report, Now)) -> Self {
         let (reports, speakers, summary) = Default::default();
-        Self { settings, sink, reports, speakers, now: Now::START, summary }
+        let sources = Arc::<Sources>::default();
+        let template = settings.source("bmp:", SourceKind::Bmp, 0);
+        let monitored = Registry::new(template, Arc::clone(&sources));
+        Self {
+            settings,
+            sink,
+            reports,
+            speakers,
+            sources,
+            monitored,
+            heard_asn: None,
+            now: Now::START,
+            summary,
+        }
+    }
+
+    /// An IGP's nodes belong with those of BGP-LS, unless the settings say where.
+    pub fn domain(&self, kind: SourceKind) -> Domain {
+        let set = if kind == SourceKind::Isis { self.settings.isis } else { self.settings.ospf };
+        set.unwrap_or(Domain {
+            asn: self.settings.asn.or(self.heard_asn).unwrap_or(0),
+            instance: 0,
+        })
+    }
+
+    pub fn add_source(&mut self, name: &str, kind: SourceKind, now: Now) -> Arc<Source> {
+        let source =
+            Source::new(self.settings.source(name, kind, self.speakers.len() as u32), now.wall);
+        source.health().enter(State::Up, "Recorded", now.wall);
+        self.sources.add(Arc::clone(&source));
+        source
     }
 
     pub fn now(&self) -> Now {
@@ -195,11 +233,19 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn finish(self) -> (Vec<Arc<Source>>, Now) {
-        (self.speakers.into_iter().map(|speaker| speaker.source).collect(), self.now)
+        (self.sources.all(), self.now)
     }
 
-    fn deliver(&mut self, now: Now) {
-        self.reports.drain(..).for_each(|report| (self.sink)(report, now));
+    pub fn deliver(&mut self, now: Now) {
+        for report in self.reports.drain(..) {
+            if let (None, Event::Observed(objects)) = (self.heard_asn, &report.event)
+                && report.session.source.settings.kind >= SourceKind::BgpLs
+            {
+                self.heard_asn =
+                    objects.iter().map(|object| object.key().nodes()[0].asn).find(|&asn| asn != 0);
+            }
+            (self.sink)(report, now);
+        }
     }
 
     /// The place of the speaker that a new session continues, or of a new one.
@@ -230,24 +276,17 @@ impl<'a> Recorder<'a> {
             return None;
         }
         let base = match origin {
-            Origin::Speaker { from, .. } => format!("file:bgp:{from}"),
-            Origin::File(name) => format!("file:{name}"),
+            Origin::Speaker { from, .. } => format!("bgp:{from}"),
+            Origin::File(name) => name.clone(),
         };
         let mut names =
             [base.clone()].into_iter().chain((2..).map(|number| format!("{base}#{number}")));
-        let name =
-            names.find(|name| self.speakers.iter().all(|speaker| speaker.source.name() != name))?;
-        let Settings { stale_time, max_objects, .. } = self.settings;
-        let order = self.speakers.len() as u32;
-        let settings = SourceSettings {
-            name,
-            kind: SourceKind::BgpLs,
-            recorded: true,
-            order,
-            stale_time,
-            max_objects,
+        let taken = |name: &str| {
+            self.speakers
+                .iter()
+                .any(|known| known.source.name().strip_prefix("file:") == Some(name))
         };
-        let source = Source::new(settings, now.wall);
+        let source = self.add_source(&names.find(|name| !taken(name))?, SourceKind::BgpLs, now);
         self.speakers.push(Speaker { origin: origin.clone(), router_id, source, latest: None });
         Some(self.speakers.len() - 1)
     }

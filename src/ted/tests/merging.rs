@@ -114,8 +114,14 @@ fn a_file_gives_a_live_node_only_its_name() {
     let named = Node { name: Some("r1".into()), ..Node::default() };
     for (peer, node) in [(file, Node { flags: Some(0x80), ..named.clone() }), (b, Node::default())]
     {
-        let advert =
-            Advert { key: node_key(1), value: Some(node.into()), route: 0, variant: 0, bytes: 1 };
+        let advert = Advert {
+            key: node_key(1),
+            value: Some(node.into()),
+            route: 0,
+            variant: 0,
+            bytes: 1,
+            stale: false,
+        };
         lab.tell(&peer, Event::Observed(vec![Observation::Node(advert)]));
     }
     assert_eq!(lab.ted.snapshot().nodes.get(&node_key(1)).unwrap().value(View::Announced), &named);

@@ -133,7 +133,14 @@ fn between(
     edit(&mut link.attributes);
     let key =
         LinkKey { local, remote, topology: 0, end: LocalEnd::Address(address(near)), twin: 0 };
-    Advert { key, value: Some(link.into()), route: far.into(), variant: far.into(), bytes: 100 }
+    Advert {
+        key,
+        value: Some(link.into()),
+        route: far.into(),
+        variant: far.into(),
+        bytes: 100,
+        stale: false,
+    }
 }
 
 fn link(edit: impl FnOnce(&mut LinkAttributes)) -> Advert<LinkKey, Link> {

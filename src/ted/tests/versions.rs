@@ -35,7 +35,7 @@ fn key() -> impl Strategy<Value = NodeKey> {
 
 fn observation() -> impl Strategy<Value = Observation> {
     fn plain<K, O>(key: K, value: Option<O>) -> Advert<K, O> {
-        Advert { key, value: value.map(Arc::new), route: 0, variant: 0, bytes: 1 }
+        Advert { key, value: value.map(Arc::new), route: 0, variant: 0, bytes: 1, stale: false }
     }
     let present = || prop::bool::weighted(0.7);
     let node = (key(), present(), 0..3u8, 0..2u8).prop_map(|(key, present, name, area)| {

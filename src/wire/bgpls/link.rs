@@ -1,10 +1,7 @@
 //! Link attributes (RFC 9552 section 5.3.2, RFC 8571, 8814, 9085, 9086, 9104, 9294 and 9514).
 
-use std::sync::Arc;
-
 use super::{
     Described,
-    nlri::link_ids,
     prefix::behavior,
     tlv::{Malformed, Tlv, once, sid, tlvs},
 };
@@ -13,11 +10,8 @@ use crate::{
         AdjacencyKind, AdjacencySid, AttributeSet, EndXSid, Field, Gap, IgpId, Link,
         LinkAttributes, RawTlv, SetScope, SidStructure,
     },
-    wire::{Reader, performance},
+    wire::{Reader, te},
 };
-
-/// Real links have a few sets, or one for each member of a bundle. Damping compares them pairwise.
-const MAX_SETS: usize = 256;
 
 /// The TLVs whose values have the layout that all protocols share.
 pub const SHARED_LAYOUT: [(u16, Field); 10] = [
@@ -42,7 +36,7 @@ impl Described for Link {
                 continue;
             }
             if tlv.kind == 258 {
-                link_ids(tlv, &mut link.ends)?;
+                te::link_ids(tlv, &mut link.ends)?;
                 continue;
             }
             let details = link.details_mut();
@@ -82,29 +76,14 @@ impl Described for Link {
 
 /// Reads a traffic engineering value, if `tlv` is one.
 fn read_value(tlv: Tlv<'_>, into: &mut LinkAttributes) -> Result<bool, Malformed> {
-    let number = || tlv.value.iter().fold(0, |number, &byte| number << 8 | u32::from(byte));
-    match (tlv.kind, tlv.value.len()) {
-        (1088, _) => once(&mut into.admin_group, tlv.u32()?),
-        // Some routers send IS-IS's three bytes without padding.
-        (1092, 3 | 4) => once(&mut into.te_metric, number()),
-        (1092, _) => return Err(tlv.bad_length("4")),
-        // The RFC masks the top two bits of a one-byte metric, but FRR uses all eight.
-        (1095, 1..=3) => once(&mut into.igp_metric, number()),
-        (1095, _) => return Err(tlv.bad_length("1 to 3")),
-        (1096 | 1173, 0) => {}
-        (1096, _) => Arc::make_mut(into.srlgs.get_or_insert_default()).extend(tlv.words()?),
-        (1173, _) => once(&mut into.extended_admin_groups, Arc::new(tlv.words()?.collect())),
-        (kind, _) => {
-            let Some(&(_, field)) = SHARED_LAYOUT.iter().find(|(known, _)| *known == kind) else {
-                return Ok(false);
-            };
-            let read = |into: &mut _| performance::read(field, tlv.value, into);
-            let first = !into.mentions(field);
-            let result = if first { read(into) } else { read(&mut LinkAttributes::default()) };
-            result.map_err(|expected| tlv.bad_length(expected))?;
-        }
-    }
-    Ok(true)
+    const OTHERS: [(u16, Field); 5] = [
+        (1088, Field::AdminGroup),
+        (1092, Field::TeMetric),
+        (1095, Field::IgpMetric),
+        (1096, Field::Srlgs),
+        (1173, Field::ExtendedAdminGroups),
+    ];
+    Ok(te::read(&SHARED_LAYOUT, tlv, into)? || te::read(&OTHERS, tlv, into)?)
 }
 
 /// Reads the values of some applications or of a bundle member, unless there are too many sets.
@@ -114,10 +93,7 @@ fn read_set(tlv: Tlv<'_>, sets: &mut Vec<AttributeSet>) -> Result<bool, Malforme
         1172 => reader.u32().map(SetScope::BundleMember).ok_or(tlv.bad_length("at least 4"))?,
         _ => applications(&mut reader).ok_or(tlv.bad_length("4 and two masks of up to 8 bytes"))?,
     };
-    if sets.len() < MAX_SETS && sets.iter().all(|set| set.scope != scope) {
-        sets.push(AttributeSet::new(scope));
-    }
-    let Some(set) = sets.iter_mut().find(|set| set.scope == scope) else { return Ok(false) };
+    let Some(set) = te::set(sets, scope) else { return Ok(false) };
     let member = tlv.kind == 1172;
     for tlv in tlvs(reader.0) {
         let tlv = tlv?;
@@ -134,15 +110,7 @@ fn read_set(tlv: Tlv<'_>, sets: &mut Vec<AttributeSet>) -> Result<bool, Malforme
 /// RFC 9294 section 2.
 fn applications(reader: &mut Reader<'_>) -> Option<SetScope> {
     let [standard, user_defined, _, _] = reader.array()?;
-    if (standard, user_defined) == (0, 0) {
-        return Some(SetScope::AllApplications);
-    }
-    let mut mask = |length: u8| {
-        let mut mask = [0; 8];
-        mask.get_mut(..length.into())?.copy_from_slice(reader.take(length)?);
-        Some(u64::from_be_bytes(mask))
-    };
-    Some(SetScope::Applications { standard: mask(standard)?, user_defined: mask(user_defined)? })
+    te::applications([standard, user_defined], reader)
 }
 
 fn adjacency_sid(tlv: Tlv<'_>) -> Result<AdjacencySid, Malformed> {

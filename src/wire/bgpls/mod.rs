@@ -7,16 +7,16 @@ mod node;
 mod prefix;
 #[cfg(test)]
 mod tests;
-mod tlv;
 
 use std::{hash::BuildHasher, sync::Arc};
 
 use foldhash::fast::FixedState;
 
-use self::{nlri::Nlri, tlv::Malformed};
+use self::nlri::Nlri;
 use super::{
     Reader,
     bgp::{self, Code, Update},
+    tlv::{self, Malformed},
 };
 use crate::model::{
     Advert, Fault, FaultKind, Fill, Gap, Link, Node, Observation, Prefix, RawTlv, Srv6Sid,
@@ -209,7 +209,7 @@ impl Maker<'_> {
             }
             value
         });
-        Advert { key, value, route: self.route, variant: 0, bytes: self.size }
+        Advert { key, value, route: self.route, variant: 0, bytes: self.size, stale: false }
     }
 
     fn read<O: Described>(&mut self) -> O {

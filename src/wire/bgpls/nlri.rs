@@ -7,8 +7,8 @@ use ipnet::IpNet;
 
 use super::tlv::{Malformed, Tlv, once, tlvs};
 use crate::{
-    model::{Ends, IgpId, LinkKey, LocalEnd, NodeKey, PrefixKey, Protocol, RawTlv, SidKey},
-    wire::Reader,
+    model::{Ends, IgpId, LinkKey, NodeKey, PrefixKey, Protocol, RawTlv, SidKey},
+    wire::{Reader, te::link_ids},
 };
 
 pub const NODE: u16 = 1;
@@ -154,11 +154,7 @@ impl Descriptors {
             LINK => {
                 let remote =
                     self.remote.ok_or(Malformed::Missing("remote node descriptors (TLV 257)"))?;
-                let end = match (self.ends.local_addresses.first(), self.ends.local_id) {
-                    (Some(&address), _) => LocalEnd::Address(address),
-                    (None, Some(id)) => LocalEnd::LinkId(id),
-                    (None, None) => LocalEnd::Unnamed,
-                };
+                let end = self.ends.local_end();
                 let key = LinkKey { local: node, remote, topology, end, twin: 0 };
                 Nlri::Link { key, ends: self.ends, variant: self.digest.0.max(1) }
             }
@@ -176,25 +172,12 @@ impl Descriptors {
     }
 }
 
-/// TLV 258, in which 0 stands for an id that is not known (RFC 5307 section 1.1).
-pub fn link_ids(tlv: Tlv<'_>, ends: &mut Ends) -> Result<(), Malformed> {
-    let both = u64::from_be_bytes(tlv.exact()?);
-    let known = |id: u64| Some(id as u32).filter(|&id| id != 0);
-    ends.local_id = ends.local_id.or(known(both >> 32));
-    ends.remote_id = ends.remote_id.or(known(both));
-    Ok(())
-}
-
 fn prefix<const N: usize>(tlv: Tlv<'_>) -> Result<IpNet, Malformed>
 where
     IpAddr: From<[u8; N]>,
 {
-    let bad = tlv.bad_length("a prefix length and the address bytes that it covers");
-    let (&bits, bytes) = tlv.value.split_first().ok_or(bad)?;
-    let mut address = [0; N];
-    address.get_mut(..bytes.len()).ok_or(bad)?.copy_from_slice(bytes);
-    let prefix = IpNet::new(address.into(), bits).ok();
-    prefix.filter(|_| bytes.len() * 8 >= bits.into()).map(|prefix| prefix.trunc()).ok_or(bad)
+    let prefix = tlv.value.split_first().and_then(|(&bits, bytes)| super::tlv::prefix(bits, bytes));
+    prefix.ok_or(tlv.bad_length("a prefix length and the address bytes that it covers"))
 }
 
 /// FNV-1a. It ends up in ids, so it must never change.

@@ -15,7 +15,7 @@ impl Described for Node {
         for tlv in tlvs(attribute) {
             let tlv = tlv?;
             match tlv.kind {
-                263 => node.topologies.extend(tlv.list()?.map(topology)),
+                263 => node.topologies.extend(tlv.list()?.map(NodeTopology::from)),
                 266 => node.msds.extend(tlv.msds()?),
                 1024 => once(&mut node.flags, tlv.u8()?),
                 1026 => node.name = node.name.or(tlv.name()),
@@ -41,12 +41,6 @@ impl Described for Node {
     fn keep_descriptors(&mut self, unknown: Vec<RawTlv>) {
         self.unknown.extend(unknown);
     }
-}
-
-/// RFC 5120 section 7.1.
-fn topology(bytes: [u8; 2]) -> NodeTopology {
-    let word = u16::from_be_bytes(bytes);
-    NodeTopology { id: word & 0xfff, overload: word & 0x8000 != 0, attached: word & 0x4000 != 0 }
 }
 
 /// Adds the ranges of a global or local block, and gives its flags.

@@ -2,6 +2,8 @@
 //! runs them.
 
 mod exabgp;
+mod frr;
 mod gobgp;
+mod lab;
 mod prometheus;
 mod python;

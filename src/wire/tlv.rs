@@ -1,16 +1,18 @@
-//! TLVs (RFC 9552 section 5.1), and the shapes of value that several of them share.
+//! TLVs in the forms of BGP-LS, IS-IS and OSPF, and the shapes of value that several share.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use ipnet::{IpNet, Ipv4Net};
+
 use crate::{
-    model::{Msd, RawTlv, Sid},
+    model::{Gap, Msd, RawTlv, Sid},
     wire::Reader,
 };
 
 /// RFC 9552 sections 5.3.1.3 and 5.3.2.7.
 const MAX_NAME_BYTES: usize = 255;
 
-/// Why an NLRI or an attribute cannot be used.
+/// Why a TLV, or what holds it, cannot be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Malformed {
     #[error("TLV {kind} has length {length}, but only {left} bytes are left")]
@@ -33,18 +35,55 @@ pub struct Tlv<'a> {
     pub value: &'a [u8],
 }
 
-/// The TLVs in `bytes`. The caller stops at the first error.
+/// The TLVs of BGP-LS and BMP. An error is the last item.
 pub fn tlvs(bytes: &[u8]) -> impl Iterator<Item = Result<Tlv<'_>, Malformed>> {
-    let mut reader = Reader(bytes);
+    walk(bytes, 1, |reader| reader.u16().zip(reader.u16()))
+}
+
+/// The TLVs of IS-IS, with a byte each for type and length.
+pub fn short_tlvs(bytes: &[u8]) -> impl Iterator<Item = Result<Tlv<'_>, Malformed>> {
+    walk(bytes, 1, |reader| reader.array().map(|[kind, length]| (kind.into(), length.into())))
+}
+
+/// The TLVs of OSPF, each padded to four bytes.
+pub fn padded_tlvs(bytes: &[u8]) -> impl Iterator<Item = Result<Tlv<'_>, Malformed>> {
+    walk(bytes, 4, |reader| reader.u16().zip(reader.u16()))
+}
+
+fn walk(
+    mut bytes: &[u8],
+    alignment: usize,
+    header: impl Fn(&mut Reader<'_>) -> Option<(u16, u16)>,
+) -> impl Iterator<Item = Result<Tlv<'_>, Malformed>> {
     std::iter::from_fn(move || {
+        let mut reader = Reader(std::mem::take(&mut bytes));
         let left = reader.0.len();
-        let Some([a, b, c, d]) = reader.array() else {
+        let Some((kind, length)) = header(&mut reader) else {
             return (left > 0).then_some(Err(Malformed::Remainder(left)));
         };
-        let (kind, length) = (u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d]));
-        let overrun = Malformed::Overrun { kind, length, left: reader.0.len() };
-        Some(reader.take(length).map(|value| Tlv { kind, value }).ok_or(overrun))
+        let Some(value) = reader.0.get(..length.into()) else {
+            return Some(Err(Malformed::Overrun { kind, length, left: reader.0.len() }));
+        };
+        bytes = reader.0.get(value.len().next_multiple_of(alignment)..).unwrap_or_default();
+        Some(Ok(Tlv { kind, value }))
     })
+}
+
+/// Reads all TLVs that can be read, as the IGPs skip a bad one, and gives the first fault.
+pub fn each<'a>(
+    tlvs: impl Iterator<Item = Result<Tlv<'a>, Malformed>>,
+    mut read: impl FnMut(Tlv<'a>) -> Result<(), Malformed>,
+) -> Result<(), Malformed> {
+    let mut first = Ok(());
+    for tlv in tlvs {
+        first = first.and(tlv.and_then(&mut read));
+    }
+    first
+}
+
+/// The note for what [`each`] has skipped.
+pub fn gap(result: Result<(), Malformed>) -> Option<Gap> {
+    result.err().map(|cause| Gap::Skipped(cause.to_string().into()))
 }
 
 /// The sub-TLVs of a TLV that has none that tedd knows.
@@ -107,7 +146,8 @@ impl<'a> Tlv<'a> {
         let expected = match N {
             2 => "a multiple of 2",
             4 => "a multiple of 4",
-            _ => "a multiple of 8",
+            8 => "a multiple of 8",
+            _ => "a multiple of 16",
         };
         match self.value.as_chunks() {
             (items, []) => Ok(items.iter().copied()),
@@ -137,4 +177,20 @@ pub fn sid(bytes: &[u8]) -> Option<Sid> {
         [a, b, c, d] => Some(Sid::Index(u32::from_be_bytes([a, b, c, d]))),
         _ => None,
     }
+}
+
+/// A prefix from its length in bits and at least the address bytes that it covers.
+pub fn prefix<const N: usize>(bits: u8, bytes: &[u8]) -> Option<IpNet>
+where
+    IpAddr: From<[u8; N]>,
+{
+    let mut address = [0; N];
+    address.get_mut(..bytes.len())?.copy_from_slice(bytes);
+    let prefix = IpNet::new(address.into(), bits).ok();
+    prefix.filter(|_| bytes.len() * 8 >= bits.into()).map(|prefix| prefix.trunc())
+}
+
+/// `None` if the mask has holes.
+pub fn masked(address: u32, mask: u32) -> Option<IpNet> {
+    Some(Ipv4Net::with_netmask(address.into(), mask.into()).ok()?.trunc().into())
 }

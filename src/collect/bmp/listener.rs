@@ -1,0 +1,159 @@
+//! Accepts the routers that are allowed, and drives a station for each connection.
+
+use std::{
+    collections::{HashMap, VecDeque},
+    io,
+    net::{IpAddr, SocketAddr},
+    sync::Arc,
+};
+
+use tokio::{
+    io::AsyncReadExt,
+    net::{TcpListener, TcpStream},
+    task::JoinSet,
+};
+use tokio_util::sync::CancellationToken;
+
+use super::{Registry, Settings, Station};
+use crate::{
+    collect::{Intake, Refusals, clock, kernel},
+    model::{Fault, FaultKind},
+    ted::{MAX_SOURCES, SourceKind, SourceSettings, Sources},
+    wire::bmp::Message,
+};
+
+/// A router has one for each of its BGP instances, and perhaps a dead one.
+const CONNECTIONS_PER_ROUTER: usize = 8;
+const READ_BYTES: usize = 64 << 10;
+
+/// The station with its port bound, before it runs.
+pub struct Listener {
+    listener: std::net::TcpListener,
+    settings: Settings,
+    registry: Arc<Registry>,
+    sources: Arc<Sources>,
+}
+
+impl Listener {
+    /// `order` is the place in the settings that all its sources share.
+    pub fn bind(settings: Settings, sources: Arc<Sources>, order: u32) -> io::Result<Self> {
+        let Settings { listen, stale_time, max_objects, .. } = settings;
+        let bound = std::net::TcpListener::bind(listen).and_then(|listener| {
+            listener.set_nonblocking(true)?;
+            kernel::probe_when_idle(&socket2::SockRef::from(&listener))?;
+            Ok(listener)
+        });
+        let listener = bound.map_err(|error| {
+            io::Error::new(error.kind(), format!("cannot listen for BMP on {listen}: {error}"))
+        })?;
+        let template = SourceSettings {
+            name: "bmp:".to_owned(),
+            kind: SourceKind::Bmp,
+            recorded: false,
+            order,
+            stale_time,
+            max_objects,
+        };
+        sources.set_hint("bmp", Some("no router has connected over BMP yet".to_owned()));
+        Ok(Self {
+            listener,
+            settings,
+            registry: Registry::new(template, Arc::clone(&sources)),
+            sources,
+        })
+    }
+
+    pub fn address(&self) -> io::Result<SocketAddr> {
+        self.listener.local_addr()
+    }
+
+    pub async fn run(self, intake: Intake, stop: CancellationToken) -> io::Result<()> {
+        let (listener, mut refusals) = (
+            TcpListener::from_std(self.listener)?,
+            Refusals::new("BMP", Arc::clone(&self.sources)),
+        );
+        let (mut tasks, mut open) = (JoinSet::new(), HashMap::<IpAddr, usize>::new());
+        loop {
+            let (stream, from) = tokio::select! {
+                biased;
+                () = stop.cancelled() => return Ok(()),
+                Some(ended) = tasks.join_next() => {
+                    open.entry(ended?).and_modify(|count| *count -= 1);
+                    open.retain(|_, count| *count > 0);
+                    continue;
+                }
+                accepted = listener.accept() => match accepted {
+                    Ok((stream, from)) => (stream, from.ip().to_canonical()),
+                    Err(error) => {
+                        refusals.cannot_accept(&error).await;
+                        continue;
+                    }
+                },
+            };
+            if !self.settings.allow.iter().any(|range| range.contains(&from)) {
+                refusals.refuse(from, "it is not in bmp.allow");
+            } else if open.get(&from) >= Some(&CONNECTIONS_PER_ROUTER) {
+                refusals
+                    .refuse(from, &format!("it has {CONNECTIONS_PER_ROUTER} connections already"));
+            } else if let Some(station) = (tasks.len() < MAX_SOURCES)
+                .then(|| Station::new(from, Arc::clone(&self.registry), clock::now()))
+                .flatten()
+            {
+                self.sources.set_hint("bmp", None);
+                *open.entry(from).or_default() += 1;
+                let intake = intake.clone();
+                tasks.spawn(async move {
+                    follow(stream, station, &intake).await;
+                    from
+                });
+            } else {
+                refusals.refuse(
+                    from,
+                    &format!("there are {MAX_SOURCES} BMP connections or sources already"),
+                );
+            }
+        }
+    }
+}
+
+async fn follow(mut stream: TcpStream, mut station: Station, intake: &Intake) {
+    let (mut buffer, mut reports) = (Vec::new(), VecDeque::new());
+    let cause = loop {
+        buffer.reserve(READ_BYTES);
+        match (&mut stream).take(READ_BYTES as u64).read_buf(&mut buffer).await {
+            Ok(0) => break "the router closed the connection".to_owned(),
+            Ok(_) => {}
+            Err(error) => break format!("the connection broke: {error}"),
+        }
+        let (mut rest, now) = (&buffer[..], clock::now());
+        let ending = loop {
+            match Message::first(rest) {
+                Ok(Some(message)) if station.handle(message, &mut reports, now) => {
+                    rest = &rest[message.length()..]
+                }
+                Ok(Some(_)) => break Some("the router ended the BMP session".to_owned()),
+                Ok(None) => break None,
+                Err(error) => {
+                    station.source.record(&Fault::new(FaultKind::MalformedMessage, error), now);
+                    break Some(format!("closed the connection: {error}"));
+                }
+            }
+        };
+        if let Some(cause) = ending {
+            break cause;
+        }
+        buffer.drain(..buffer.len() - rest.len());
+        station.flush(&mut reports, now);
+        deliver(&mut reports, intake).await;
+        tokio::task::yield_now().await;
+    };
+    station.end(&cause, &mut reports, clock::now());
+    deliver(&mut reports, intake).await;
+}
+
+async fn deliver(reports: &mut VecDeque<crate::ted::Report>, intake: &Intake) {
+    for report in reports.drain(..) {
+        // Without a TED the daemon is stopping.
+        let _ = intake.send(report).await;
+    }
+}

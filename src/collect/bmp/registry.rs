@@ -1,0 +1,61 @@
+//! The sources that BMP brings about. They outlive a connection, so that the next one replaces
+//! what they hold.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use crate::{
+    model::Now,
+    ted::{MAX_SOURCES, Source, SourceSettings, Sources, State},
+};
+
+pub struct Registry {
+    /// Its name comes before each source's own.
+    template: SourceSettings,
+    sources: Arc<Sources>,
+    /// Each with the number of connections that have it up.
+    known: Mutex<HashMap<String, (Arc<Source>, usize)>>,
+}
+
+impl Registry {
+    pub fn new(template: SourceSettings, sources: Arc<Sources>) -> Arc<Self> {
+        Arc::new(Self { template, sources, known: Mutex::default() })
+    }
+
+    /// Marks a source as up. `None` if there is no room for another.
+    pub fn take(&self, name: &str, now: Now) -> Option<Arc<Source>> {
+        let name = format!("{}{name}", self.template.name);
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        if known.len() >= MAX_SOURCES && !known.contains_key(&name) {
+            let unused =
+                known.extract_if(|_, (source, users)| *users == 0 && source.all_objects() == 0);
+            unused.for_each(|(_, (source, _))| self.sources.remove(&source));
+            if known.len() >= MAX_SOURCES {
+                return None;
+            }
+        }
+        let (source, users) = known.entry(name.clone()).or_insert_with(|| {
+            let source = Source::new(SourceSettings { name, ..self.template.clone() }, now.wall);
+            self.sources.add(Arc::clone(&source));
+            (source, 0)
+        });
+        *users += 1;
+        source.health().enter(State::Up, "Up", now.wall);
+        Some(Arc::clone(source))
+    }
+
+    /// Marks a source as down, unless a later connection has it.
+    pub fn release(&self, source: &Source, cause: &str, now: Now) {
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some((_, users)) = known.get_mut(source.name()) else { return };
+        *users -= 1;
+        if *users == 0 {
+            if !source.settings.recorded {
+                source.fail(cause.to_owned(), now);
+            }
+            source.health().enter(State::Down, "Down", now.wall);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! What the IS-IS and OSPF collectors share: their circuits, and the way from a link-state
+//! database to the TED.
+//!
+//! tedd is a leaf. It floods nothing but its own advertisement, and forgets its database with its
+//! last adjacency, so it can never bring an outdated advertisement back into the network.
+
+mod diagnosis;
+mod interface;
+mod publisher;
+mod requests;
+mod socket;
+mod task;
+
+use std::{collections::VecDeque, net::Ipv4Addr, time::Duration};
+
+pub use diagnosis::{Diagnosis, Refusal};
+pub use interface::Interface;
+pub use publisher::Publisher;
+pub use requests::{REQUEST_RETRY, Requests};
+pub use task::Circuits;
+
+use super::{isis, ospf};
+use crate::{
+    model::{IgpId, NodeKey, Now, Protocol, Tick},
+    ted::Report,
+};
+
+/// The least time between two instances of tedd's own advertisement, and between its
+/// retransmissions. Both protocols suggest it.
+pub const OWN_INTERVAL: Duration = Duration::from_secs(5);
+/// A change of the neighbours is told at once, but no oftener than this.
+pub const LEAST_HELLO_INTERVAL: Duration = Duration::from_millis(100);
+/// As much as one source may put into the TED.
+const MAX_DATABASE_BYTES: usize = 512 << 20;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Settings {
+    pub interface: String,
+    pub broadcast: bool,
+    pub domain: Domain,
+    pub stale_time: Duration,
+    pub max_objects: u32,
+    pub protocol: ProtocolSettings,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ProtocolSettings {
+    Isis(isis::Settings),
+    Ospf(ospf::Settings),
+}
+
+impl Settings {
+    /// The nodes that are tedd itself.
+    pub fn own_nodes(&self) -> Vec<(Protocol, IgpId)> {
+        match &self.protocol {
+            ProtocolSettings::Isis(isis) => [Protocol::ISIS_L1, Protocol::ISIS_L2]
+                .map(|level| (level, IgpId::System(isis.system_id)))
+                .into(),
+            ProtocolSettings::Ospf(ospf) => {
+                vec![(Protocol::OSPFV2, IgpId::V4(ospf.sender.router_id))]
+            }
+        }
+    }
+}
+
+/// The parts of a node's identity that no IGP carries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Domain {
+    pub asn: u32,
+    pub instance: u64,
+}
+
+impl Domain {
+    pub fn node(self, protocol: Protocol, area: Option<Ipv4Addr>, igp_id: IgpId) -> NodeKey {
+        NodeKey { igp_id, protocol, asn: self.asn, instance: self.instance, area }
+    }
+}
+
+/// The state machine of one circuit, for as long as its interface stays the same. It has no socket
+/// and no clock.
+pub trait Machine: Send {
+    fn handle_packet(&mut self, bytes: &[u8], out: &mut Outbox, now: Now);
+    /// Also sends what the packets since the last call have asked for.
+    fn handle_timeouts(&mut self, out: &mut Outbox, now: Now);
+    fn poll_timeout(&self) -> Option<Tick>;
+    /// Reports what has changed since the last call.
+    fn publish(&mut self, out: &mut Outbox, now: Now);
+    /// Takes tedd's advertisement back, and ends the adjacencies.
+    fn stop(&mut self, out: &mut Outbox, now: Now);
+}
+
+#[derive(Default)]
+pub struct Outbox {
+    /// Ethernet frames for IS-IS; for OSPF, packets with the address that they go to.
+    pub packets: Vec<(Option<Ipv4Addr>, Vec<u8>)>,
+    pub reports: VecDeque<Report>,
+    /// Why tedd must stay off the circuit for a while.
+    pub leaving: Option<String>,
+}
+
+/// Counts what a link-state database holds.
+pub struct Budget {
+    entries: usize,
+    bytes: usize,
+    pub max_entries: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the link-state database has reached its max_objects of {0}, or {mib} MiB", mib = MAX_DATABASE_BYTES >> 20)]
+pub struct Full(pub usize);
+
+impl Budget {
+    pub fn new(max_objects: u32) -> Self {
+        Self { entries: 0, bytes: 0, max_entries: max_objects as usize }
+    }
+
+    /// Replaces an entry of one size with one of another. `None` stands for no entry.
+    pub fn replace(&mut self, old: Option<usize>, new: Option<usize>) -> Result<(), Full> {
+        let entries = self.entries + usize::from(new.is_some()) - usize::from(old.is_some());
+        let bytes = self.bytes + new.unwrap_or(0) - old.unwrap_or(0);
+        if entries > self.max_entries || bytes > MAX_DATABASE_BYTES {
+            return Err(Full(self.max_entries));
+        }
+        (self.entries, self.bytes) = (entries, bytes);
+        Ok(())
+    }
+}
+
+/// Notices when someone else keeps replacing tedd's own advertisement.
+#[derive(Default)]
+pub struct Rivalry(Vec<Tick>);
+
+impl Rivalry {
+    /// Counts one replacement. Once is what a restart or a lost purge can bring about.
+    pub fn is_lost(&mut self, now: Tick) -> bool {
+        self.0.retain(|&then| now.since(then) < Duration::from_secs(60));
+        self.0.push(now);
+        self.0.len() >= 3
+    }
+}

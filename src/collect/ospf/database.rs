@@ -1,0 +1,286 @@
+//! The LSAs of one OSPF version, from a circuit or from a recording (RFC 2328 sections 12 to 14).
+
+use std::{
+    cmp::Ordering,
+    collections::{BTreeMap, BTreeSet},
+    net::Ipv4Addr,
+    time::Duration,
+};
+
+use super::lans::Lans;
+use crate::{
+    collect::igp::{Budget, Domain, Full, Publisher},
+    model::{Description, IgpId, NodeKey, Protocol, Tick},
+    wire::ospf::{self, Header, Lsa, LsaKey, MAX_AGE, Role, Version},
+};
+
+/// `None` for what is flooded through the whole AS.
+pub type Area = Option<Ipv4Addr>;
+
+pub struct Database {
+    version: Version,
+    domain: Domain,
+    /// For how long a flushed LSA keeps older instances out.
+    linger: Duration,
+    lsas: BTreeMap<Place, Stored>,
+    deadlines: BTreeSet<(Tick, Place)>,
+    pub budget: Budget,
+    dirty: BTreeSet<Part>,
+    /// The routers whose Router-LSA has been heard, for as long as any of their LSAs is left.
+    known: BTreeSet<(Ipv4Addr, Area)>,
+    lans: Lans,
+}
+
+/// In this order, the LSAs that describe a router are neighbours.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    router: Ipv4Addr,
+    area: Area,
+    is_route: bool,
+    key: LsaKey,
+}
+
+struct Stored {
+    header: Header,
+    /// `None` once it is flushed, and empty if tedd reads nothing in it.
+    body: Option<Box<[u8]>>,
+    arrived: Tick,
+    expires: Option<Tick>,
+}
+
+/// What is described at one time. Networks come first, as routers' links are named after them.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Part {
+    Network(Place),
+    Router(Ipv4Addr, Area),
+    Route(Place),
+}
+
+impl Database {
+    pub fn new(version: Version, domain: Domain, max_objects: u32, linger: Duration) -> Self {
+        let (lsas, deadlines, dirty, known, lans) = Default::default();
+        Self {
+            version,
+            domain,
+            linger,
+            lsas,
+            deadlines,
+            budget: Budget::new(max_objects),
+            dirty,
+            known,
+            lans,
+        }
+    }
+
+    /// The header of the instance that is held, at its present age.
+    pub fn header(&self, area: Ipv4Addr, key: LsaKey, now: Tick) -> Option<Header> {
+        let Stored { header, arrived, .. } = self.lsas.get(&self.place(area, key))?;
+        let age = u64::from(header.seconds())
+            + if header.ages() { now.since(*arrived).as_secs() } else { 0 };
+        Some(Header { age: age.min(MAX_AGE.into()) as u16, ..*header })
+    }
+
+    pub fn compare(&self, area: Ipv4Addr, header: &Header, now: Tick) -> Ordering {
+        self.header(area, header.key, now).map_or(Ordering::Greater, |held| header.compare(&held))
+    }
+
+    /// Keeps `lsa` if it is newer, and says whether it was.
+    pub fn offer(
+        &mut self,
+        area: Ipv4Addr,
+        Lsa { header, body }: Lsa<'_>,
+        now: Tick,
+    ) -> Result<bool, Full> {
+        if !self.compare(area, &header, now).is_gt() {
+            return Ok(false);
+        }
+        let place = self.place(area, header.key);
+        let body = (!header.is_flushed()).then_some(if self.role(place) == Role::Other {
+            &[]
+        } else {
+            body
+        });
+        let size = |body: Option<&[u8]>| body.map_or(0, <[u8]>::len);
+        let old = self.lsas.get(&place).map(|old| (old.body.as_deref(), old.expires));
+        self.budget.replace(old.map(|(body, _)| size(body)), Some(size(body)))?;
+        let is_news = old.is_none_or(|(old, _)| old != body);
+        old.and_then(|(_, expires)| self.deadlines.take(&(expires?, place)));
+        let left = Duration::from_secs((MAX_AGE - header.seconds()).into());
+        let expires = if header.is_flushed() {
+            Some(now + self.linger)
+        } else {
+            header.ages().then(|| now + left)
+        };
+        self.deadlines.extend(expires.map(|expires| (expires, place)));
+        self.lsas
+            .insert(place, Stored { header, body: body.map(Box::from), arrived: now, expires });
+        match self.role(place) {
+            Role::Router => drop(self.known.insert((place.router, place.area))),
+            Role::Network if body.is_some() && self.version == Version::V2 => {
+                let renamed = self.lans.designate((place.area, place.key.id.into()), place.router);
+                self.dirty
+                    .extend(renamed.into_iter().map(|router| Part::Router(router, place.area)));
+            }
+            _ => {}
+        }
+        if is_news {
+            self.touch(place);
+        }
+        self.handle_timeouts(now);
+        Ok(true)
+    }
+
+    pub fn poll_timeout(&self) -> Option<Tick> {
+        self.deadlines.first().map(|(due, _)| *due)
+    }
+
+    pub fn handle_timeouts(&mut self, now: Tick) {
+        while self.poll_timeout().is_some_and(|due| due <= now) {
+            let Some((_, place)) = self.deadlines.pop_first() else { break };
+            let body = self.lsas.remove(&place).and_then(|old| old.body);
+            // Taking away never passes a limit.
+            let _ = self.budget.replace(Some(body.as_ref().map_or(0, |body| body.len())), None);
+            if body.is_some() {
+                self.touch(place);
+            }
+            if self.role(place) == Role::Network {
+                self.lans.release((place.area, place.key.id.into()), place.router);
+            }
+            if range(&self.lsas, place.router, place.area).next().is_none()
+                && self.known.remove(&(place.router, place.area))
+            {
+                self.dirty.insert(Part::Router(place.router, None));
+            }
+        }
+    }
+
+    /// Every node is described anew in its place.
+    pub fn move_to(&mut self, domain: Domain) {
+        self.domain = domain;
+        self.lsas
+            .keys()
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|place| self.touch(place));
+    }
+
+    pub fn node(&self, area: Area, igp_id: IgpId) -> NodeKey {
+        let protocol =
+            if self.version == Version::V2 { Protocol::OSPFV2 } else { Protocol::OSPFV3 };
+        self.domain.node(protocol, area, igp_id)
+    }
+
+    pub fn publish(&mut self, publisher: &mut Publisher) {
+        for part in std::mem::take(&mut self.dirty) {
+            let body = |place| self.lsas.get(&place).and_then(|stored| stored.body.as_deref());
+            match part {
+                Part::Network(place @ Place { router, area, key: LsaKey { id, .. }, .. }) => {
+                    let key = self.node(area, IgpId::V4Lan(router, id.into()));
+                    let describe = |body| {
+                        ospf::describe_network(
+                            self.version,
+                            key,
+                            (id, body),
+                            bodies(&self.lsas, router, area),
+                        )
+                    };
+                    publisher.describe(key, 0, body(place).map(describe).unwrap_or_default());
+                }
+                Part::Route(place @ Place { router, area, key: lsa, .. }) => {
+                    let key = self.node(area, IgpId::V4(router));
+                    let description = body(place)
+                        .and_then(|body| ospf::describe_route(self.version, key, lsa, body));
+                    publisher.describe(
+                        key,
+                        u64::from(lsa.kind) << 32 | u64::from(lsa.id),
+                        description.unwrap_or_default(),
+                    );
+                }
+                Part::Router(router, area) => {
+                    let key = self.node(area, IgpId::V4(router));
+                    publisher.describe(key, 0, self.describe_router(key, router, area));
+                }
+            }
+        }
+    }
+
+    /// What a router floods through the AS goes with its node in each area, if it is known in one.
+    fn describe_router(&mut self, key: NodeKey, router: Ipv4Addr, area: Area) -> Description {
+        let is_known = self.known.contains(&(router, area));
+        let takes_wide =
+            if area.is_some() { is_known } else { self.areas_of(router).next().is_none() };
+        let own = area.into_iter().flat_map(|_| bodies(&self.lsas, router, area));
+        let lsas = own.chain(bodies(&self.lsas, router, None).filter(|_| takes_wide));
+        let mut joined = Vec::new();
+        let description =
+            ospf::describe_router(self.version, key, lsas, is_known, &mut |address| {
+                joined.push(address);
+                self.lans.designated((area, address))
+            });
+        self.lans.join(router, area, joined);
+        description
+    }
+
+    fn touch(&mut self, place @ Place { router, area, .. }: Place) {
+        match self.role(place) {
+            Role::Other => {}
+            Role::Route(_) => drop(self.dirty.insert(Part::Route(place))),
+            Role::Network => drop(self.dirty.insert(Part::Network(place))),
+            role => {
+                let mut parts = vec![Part::Router(router, area)];
+                if area.is_none() {
+                    parts.extend(self.areas_of(router).map(|area| Part::Router(router, area)));
+                } else if role == Role::Router && range(&self.lsas, router, None).next().is_some() {
+                    parts.push(Part::Router(router, None));
+                } else if role == Role::Prefixes {
+                    let places = range(&self.lsas, router, area).map(|(place, _)| *place);
+                    parts.extend(
+                        places
+                            .filter(|&place| self.role(place) == Role::Network)
+                            .map(Part::Network),
+                    );
+                }
+                self.dirty.extend(parts);
+            }
+        }
+    }
+
+    fn areas_of(&self, router: Ipv4Addr) -> impl Iterator<Item = Area> {
+        self.known
+            .range((router, None)..=(router, Some(Ipv4Addr::BROADCAST)))
+            .map(|(_, area)| *area)
+    }
+
+    fn place(&self, area: Ipv4Addr, key: LsaKey) -> Place {
+        let is_route = matches!(key.role(self.version), Role::Route(_) | Role::Other);
+        Place {
+            router: key.router,
+            area: (!key.is_as_wide(self.version)).then_some(area),
+            is_route,
+            key,
+        }
+    }
+
+    fn role(&self, place: Place) -> Role {
+        place.key.role(self.version)
+    }
+}
+
+fn range(
+    lsas: &BTreeMap<Place, Stored>,
+    router: Ipv4Addr,
+    area: Area,
+) -> impl Iterator<Item = (&Place, &Stored)> {
+    let start = |is_route| Place { router, area, is_route, key: LsaKey { router, kind: 0, id: 0 } };
+    lsas.range(start(false)..start(true))
+}
+
+fn bodies(
+    lsas: &BTreeMap<Place, Stored>,
+    router: Ipv4Addr,
+    area: Area,
+) -> impl Iterator<Item = (LsaKey, &[u8])> {
+    range(lsas, router, area)
+        .filter_map(|(place, stored)| Some((place.key, stored.body.as_deref()?)))
+}

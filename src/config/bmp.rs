@@ -1,0 +1,58 @@
+//! `[bmp]`.
+
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    num::NonZeroU32,
+};
+
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use super::{
+    locate::Problem,
+    values::{Address, Span},
+};
+use crate::collect::{
+    bgp::{DEFAULT_MAX_OBJECTS, DEFAULT_STALE_TIME},
+    bmp::Settings,
+};
+
+/// BMP has no port of its own. Most stations use this one.
+const PORT: u16 = 11019;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub struct Section {
+    listen: Option<Address>,
+    allow: Vec<String>,
+    stale_time: Option<Span>,
+    max_objects: Option<NonZeroU32>,
+}
+
+impl Section {
+    pub fn check(self) -> Result<Settings, Problem> {
+        if self.allow.is_empty() {
+            let what =
+                "is missing or empty; list the routers that may connect, as addresses or prefixes";
+            return Err(Problem::new("bmp.allow", what));
+        }
+        let range = |(index, text): (usize, &String)| {
+            let range = text
+                .parse::<IpAddr>()
+                .map(|address| address.to_canonical().into())
+                .or(text.parse::<IpNet>());
+            range.map_err(|_| {
+                Problem::new(
+                    format!("bmp.allow[{index}]"),
+                    "is wrong; expected an IP address or a prefix",
+                )
+            })
+        };
+        Ok(Settings {
+            listen: self.listen.map_or((Ipv4Addr::UNSPECIFIED, PORT).into(), |listen| listen.0),
+            allow: self.allow.iter().enumerate().map(range).collect::<Result<_, _>>()?,
+            stale_time: self.stale_time.map_or(DEFAULT_STALE_TIME, |span| span.0),
+            max_objects: self.max_objects.map_or(DEFAULT_MAX_OBJECTS, NonZeroU32::get),
+        })
+    }
+}

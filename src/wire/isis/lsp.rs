@@ -1,0 +1,128 @@
+//! The header of an LSP, which of two is newer (ISO 10589 7.3.16), and the LSP of a leaf.
+
+use std::{cmp::Ordering, fmt};
+
+use super::{BadPdu, IPV4, Kind, LIFETIME_AT, Level, Pdu, SystemId, hello, push_tlv};
+use crate::{
+    model::{IgpId, IsisArea},
+    wire::{Reader, checksum, key::Key, tlv::short_tlvs},
+};
+
+pub const OVERLOAD: u8 = 0x04;
+/// A link with this metric is left out of every route computation (RFC 5305 section 3).
+const UNUSABLE_METRIC: [u8; 3] = [0xff; 3];
+
+/// A system id, and a pseudonode number or 0.
+pub type NodeId = [u8; 7];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LspId {
+    pub node: NodeId,
+    pub fragment: u8,
+}
+
+impl LspId {
+    pub const FIRST: Self = Self { node: [0; 7], fragment: 0 };
+    pub const LAST: Self = Self { node: [0xff; 7], fragment: 0xff };
+
+    /// The first fragment of a router's own LSP.
+    pub fn of([a, b, c, d, e, f]: SystemId) -> Self {
+        Self { node: [a, b, c, d, e, f, 0], fragment: 0 }
+    }
+
+    pub(super) fn read(reader: &mut Reader<'_>) -> Option<Self> {
+        Some(Self { node: reader.array()?, fragment: reader.u8()? })
+    }
+
+    pub(super) fn bytes(self) -> Vec<u8> {
+        [&self.node[..], &[self.fragment]].concat()
+    }
+}
+
+impl fmt::Display for LspId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [system @ .., circuit] = self.node;
+        write!(f, "{}-{:02x}", IgpId::SystemLan(system, circuit), self.fragment)
+    }
+}
+
+/// What tells one instance of an LSP from another, in the LSP and in sequence number PDUs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Summary {
+    /// In seconds; 0 purges the LSP.
+    pub lifetime: u16,
+    pub id: LspId,
+    pub sequence: u32,
+    pub checksum: u16,
+}
+
+impl Summary {
+    /// The greater is the newer.
+    pub fn compare(&self, other: &Self) -> Ordering {
+        (self.sequence, self.lifetime == 0).cmp(&(other.sequence, other.lifetime == 0))
+    }
+
+    pub(super) fn read(reader: &mut Reader<'_>) -> Option<Self> {
+        let (lifetime, id) = (reader.u16()?, LspId::read(reader)?);
+        Some(Self { lifetime, id, sequence: reader.u32()?, checksum: reader.u16()? })
+    }
+
+    pub(super) fn bytes(&self) -> Vec<u8> {
+        let Self { lifetime, id, sequence, checksum } = self;
+        [&lifetime.to_be_bytes()[..], &id.bytes(), &sequence.to_be_bytes(), &checksum.to_be_bytes()]
+            .concat()
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Lsp<'a> {
+    pub summary: Summary,
+    /// The byte of flags, and the TLVs.
+    pub content: &'a [u8],
+}
+
+impl<'a> Lsp<'a> {
+    /// A purge need not have a right checksum (RFC 3719 section 7).
+    pub fn decode(pdu: &Pdu<'a>) -> Result<Self, BadPdu> {
+        let mut reader = Reader(&pdu.bytes[LIFETIME_AT..]);
+        let summary = Summary::read(&mut reader).ok_or(BadPdu::Short)?;
+        let holds =
+            || summary.checksum != 0 && checksum::fletcher_holds(&pdu.bytes[LIFETIME_AT + 2..]);
+        if summary.lifetime > 0 && !holds() {
+            return Err(BadPdu::Checksum(summary.id));
+        }
+        Ok(Self { summary, content: reader.0 })
+    }
+
+    /// The summary's checksum is not used.
+    pub fn encode(&self, level: Level, key: Option<&Key>) -> Vec<u8> {
+        let (flags, tlvs) = self.content.split_at(1);
+        let fields =
+            [&[0, 0][..], &Summary { checksum: 0, ..self.summary }.bytes(), flags].concat();
+        super::encode(Kind::Lsp(level), &fields, tlvs, key)
+    }
+
+    /// The content of a router that is overloaded, has no prefixes, and has one unusable link.
+    pub fn leaf(
+        has_level_2: bool,
+        area: &IsisArea,
+        name: &str,
+        neighbor: Option<NodeId>,
+    ) -> Vec<u8> {
+        let mut content = vec![OVERLOAD | if has_level_2 { 3 } else { 1 }];
+        hello::push_common(&mut content, std::slice::from_ref(area), &[IPV4], &[]);
+        push_tlv(&mut content, 137, &[name.as_bytes()]);
+        neighbor.inspect(|id| push_tlv(&mut content, 22, &[id, &UNUSABLE_METRIC, &[0]]));
+        content
+    }
+
+    /// Whether `content` could be that of [`Self::leaf`].
+    pub fn is_leaf(content: &[u8]) -> bool {
+        let Some((flags, tlvs)) = content.split_first() else { return false };
+        flags & OVERLOAD != 0
+            && short_tlvs(tlvs).flatten().all(|tlv| match tlv.kind {
+                22 => tlv.value.len() == 11 && tlv.value[7..10] == UNUSABLE_METRIC,
+                kind => matches!(kind, 1 | 10 | 129 | 137),
+            })
+    }
+}

@@ -1,0 +1,146 @@
+//! The keys with which IS-IS and OSPF authenticate packets (RFC 5304, 5310 and 5709).
+
+use std::fmt;
+
+use hmac::{
+    KeyInit, Mac, SimpleHmac,
+    digest::{Digest, block_api::BlockSizeUser},
+};
+use subtle::ConstantTimeEq;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Algorithm {
+    Clear,
+    Md5,
+    Sha1,
+    Sha224,
+    Sha256,
+    Sha384,
+    Sha512,
+}
+
+impl Algorithm {
+    pub const ALL: [Self; 7] = [
+        Self::Clear,
+        Self::Md5,
+        Self::Sha1,
+        Self::Sha224,
+        Self::Sha256,
+        Self::Sha384,
+        Self::Sha512,
+    ];
+
+    /// The name in the settings.
+    pub fn name(self) -> &'static str {
+        self.facts().0
+    }
+
+    /// The length of a digest, in bytes.
+    pub fn length(self) -> usize {
+        self.facts().1
+    }
+
+    pub fn with_length(length: usize) -> Option<Self> {
+        Self::ALL[1..].iter().copied().find(|algorithm| algorithm.length() == length)
+    }
+
+    /// What stands in the digest's place while it is computed (RFC 5310 section 3.3).
+    pub fn filler(self) -> Vec<u8> {
+        let word = if self == Self::Md5 { [0; 4] } else { 0x878f_e1f3_u32.to_be_bytes() };
+        word.repeat(self.length() / 4)
+    }
+
+    fn facts(self) -> (&'static str, usize) {
+        match self {
+            Self::Clear => ("clear", 0),
+            Self::Md5 => ("md5", 16),
+            Self::Sha1 => ("hmac-sha-1", 20),
+            Self::Sha224 => ("hmac-sha-224", 28),
+            Self::Sha256 => ("hmac-sha-256", 32),
+            Self::Sha384 => ("hmac-sha-384", 48),
+            Self::Sha512 => ("hmac-sha-512", 64),
+        }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct Key {
+    pub algorithm: Algorithm,
+    pub id: u16,
+    pub secret: Vec<u8>,
+}
+
+impl Key {
+    /// For a clear key, the key itself.
+    pub fn hmac(&self, parts: &[&[u8]]) -> Vec<u8> {
+        match self.algorithm {
+            Algorithm::Clear => self.secret.clone(),
+            Algorithm::Md5 => hmac::<md5::Md5>(&self.secret, parts),
+            Algorithm::Sha1 => self.sha::<sha1::Sha1>(parts),
+            Algorithm::Sha224 => self.sha::<sha2::Sha224>(parts),
+            Algorithm::Sha256 => self.sha::<sha2::Sha256>(parts),
+            Algorithm::Sha384 => self.sha::<sha2::Sha384>(parts),
+            Algorithm::Sha512 => self.sha::<sha2::Sha512>(parts),
+        }
+    }
+
+    /// Both RFCs hash a key that is longer than the digest, which is sooner than HMAC itself does.
+    fn sha<H: Digest + BlockSizeUser>(&self, parts: &[&[u8]]) -> Vec<u8> {
+        match self.secret.len() > self.algorithm.length() {
+            true => hmac::<H>(&H::digest(&self.secret), parts),
+            false => hmac::<H>(&self.secret, parts),
+        }
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Key({}, ..)", self.algorithm.name())
+    }
+}
+
+/// What a packet offers as proof.
+#[derive(Clone, Copy, Debug)]
+pub struct Proof<'a> {
+    /// `None` for one that tedd does not know.
+    pub algorithm: Option<Algorithm>,
+    pub key_id: Option<u16>,
+    pub value: &'a [u8],
+}
+
+/// Why a packet is not taken. It never holds a secret.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Mismatch {
+    #[error("its authentication is {theirs}, but the key in the settings is {ours}")]
+    Algorithm { theirs: &'static str, ours: &'static str },
+    #[error("its key id is {theirs}, but the settings say {ours}")]
+    Id { theirs: u16, ours: u16 },
+    #[error("its key differs from the one in the settings")]
+    Secret,
+}
+
+/// Checks a packet's proof against the one that `expected` computes with the key.
+pub fn verify(
+    proof: Option<Proof<'_>>,
+    key: Option<&Key>,
+    expected: impl FnOnce(&Key) -> Vec<u8>,
+) -> Result<(), Mismatch> {
+    let theirs =
+        proof.map_or("none", |p| p.algorithm.map_or("of an unknown kind", Algorithm::name));
+    let ours = key.map_or("none", |key| key.algorithm.name());
+    if theirs != ours {
+        return Err(Mismatch::Algorithm { theirs, ours });
+    }
+    let Some((proof, key)) = proof.zip(key) else { return Ok(()) };
+    match proof.key_id.filter(|&id| id != key.id) {
+        Some(theirs) => Err(Mismatch::Id { theirs, ours: key.id }),
+        None if expected(key).ct_eq(proof.value).into() => Ok(()),
+        None => Err(Mismatch::Secret),
+    }
+}
+
+fn hmac<H: Digest + BlockSizeUser>(key: &[u8], parts: &[&[u8]]) -> Vec<u8> {
+    let mut mac = SimpleHmac::<H>::new_from_slice(key).expect("HMAC takes a key of any length");
+    parts.iter().for_each(|part| mac.update(part));
+    mac.finalize().into_bytes().to_vec()
+}
