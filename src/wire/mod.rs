@@ -12,6 +12,8 @@ pub mod ospf;
 mod performance;
 mod reader;
 mod te;
+#[cfg(test)]
+pub mod testing;
 mod tlv;
 
 use reader::Reader;

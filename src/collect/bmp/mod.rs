@@ -3,8 +3,6 @@
 mod listener;
 mod registry;
 mod station;
-#[cfg(test)]
-mod tests;
 
 use std::{net::SocketAddr, time::Duration};
 

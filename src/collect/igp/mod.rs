@@ -10,6 +10,8 @@ mod publisher;
 mod requests;
 mod socket;
 mod task;
+#[cfg(test)]
+pub mod testing;
 
 use std::{collections::VecDeque, net::Ipv4Addr, time::Duration};
 

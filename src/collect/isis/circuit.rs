@@ -124,6 +124,10 @@ impl Circuit {
             return Ok(());
         }
         pdu.verify(self.settings.hello_key.as_ref())?;
+        if hello.system_id == self.settings.system_id {
+            out.leaving = Some(format!("another router has the system id {id}"));
+            return Ok(());
+        }
         let heard = self.neighbors.hear(&self.settings, from, level, hello, now.tick);
         self.follow_neighbors(out, now);
         heard.map_err(Refusal::Settings)
@@ -214,8 +218,7 @@ impl Circuit {
         self.hello_levels().into_iter().map(hello).collect()
     }
 
-    fn greet(&mut self, out: &mut Outbox, now: Tick) {
-        let hellos = self.hellos();
+    fn greet(&mut self, hellos: Vec<Hello>, out: &mut Outbox, now: Tick) {
         for (level, hello) in self.hello_levels().into_iter().zip(&hellos) {
             let kind = level.map_or(Kind::PointToPointHello, Kind::LanHello);
             self.send(level, &hello.encode(kind, self.settings.hello_key.as_ref()), out);
@@ -282,7 +285,7 @@ impl Machine for Circuit {
             self.follow_neighbors(out, now);
         }
         if self.hello_at <= now.tick {
-            self.greet(out, now.tick);
+            self.greet(self.hellos(), out, now.tick);
         }
         let (mut pdus, owes_hello) = (Vec::new(), self.owes_hello());
         for PerLevel { level, diagnosis, flooding } in &mut self.levels {
@@ -297,15 +300,9 @@ impl Machine for Circuit {
                 .filter(|_| !owes_hello)
                 .flat_map(|flooding| flooding.handle_timeouts(out, now));
             pdus.extend(due.map(|pdu| (*level, pdu)));
-            let (name, mtu) = (&self.common.interface, self.interface.mtu);
-            diagnosis.look(flooding.is_some(), now, |seconds| match self.neighbors.heard(*level).next() {
-                Some(heard) if self.interface.address.is_none() => format!("{} does not take tedd's hellos, and {name} has no IPv4 address", heard.id()),
-                Some(heard) => format!("{} does not take tedd's hellos; its log says why (the key, or the subnet of {name})", heard.id()),
-                None => format!(
-                    "heard no level {} hello on {name} for {seconds}s: IS-IS may be off or passive on the router, or its MTU may be above {mtu}",
-                    *level as u8
-                ),
-            });
+            let guess =
+                |seconds| guess(&self.neighbors, *level, &self.common, &self.interface, seconds);
+            diagnosis.look(flooding.is_some(), now, guess);
         }
         pdus.iter().for_each(|(level, pdu)| self.send(Some(*level), pdu, out));
     }
@@ -335,6 +332,33 @@ impl Machine for Circuit {
             purge.inspect(|purge| self.send(Some(level), purge, out));
         }
         self.neighbors.clear();
-        self.greet(out, now.tick);
+        // FRR keeps a point-to-point adjacency in its LSP until the holding time is over.
+        let last = self.hellos().into_iter().map(|hello| Hello { holding_time: 1, ..hello });
+        self.greet(last.collect(), out, now.tick);
     }
+}
+
+/// Why there is no adjacency, when no packet has told.
+fn guess(
+    neighbors: &Neighbors,
+    level: Level,
+    common: &igp::Settings,
+    interface: &Interface,
+    seconds: u64,
+) -> String {
+    let (name, number) = (&common.interface, level as u8);
+    let Some(heard) = neighbors.heard(level).next() else {
+        return format!(
+            "heard no level {number} hello on {name} for {seconds}s: IS-IS may be off or passive on the router, or its MTU may be above {}",
+            interface.mtu
+        );
+    };
+    let cause = match heard.hello.three_way.and_then(|three_way| three_way.neighbor) {
+        Some(named) => {
+            format!("it holds on to an adjacency with {}; clear that there", IgpId::System(named))
+        }
+        None if interface.address.is_none() => format!("{name} has no IPv4 address"),
+        None => format!("its log says why (the key, or the subnet of {name})"),
+    };
+    format!("{} does not take tedd's hellos: {cause}", heard.id())
 }

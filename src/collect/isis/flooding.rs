@@ -117,14 +117,15 @@ impl Flooding {
     /// Only a PDU that has shown the key, if there is one, is `trusted` to say what is gone.
     pub fn handle_snp(&mut self, snp: Snp, trusted: bool, now: Tick) {
         let own = self.own_id();
+        // tedd's own purge is fetched too, as its next LSP must have a greater number.
+        let is_wanted = |entry: &Summary| entry.lifetime > 0 || entry.id == own;
         if let Some(range) = snp.range.filter(|range| !range.is_empty()) {
             let listed: BTreeMap<LspId, Summary> =
                 snp.entries.iter().map(|entry| (entry.id, *entry)).collect();
             if range.contains(&own) && !listed.contains_key(&own) {
                 self.note_own(&Summary { lifetime: 0, id: own, sequence: 0, checksum: 0 }, now);
             }
-            self.requests
-                .retain(range.clone(), |id| listed.get(id).is_some_and(|entry| entry.lifetime > 0));
+            self.requests.retain(range.clone(), |id| listed.get(id).is_some_and(is_wanted));
             if let Some(Transfer { covered, .. }) = &mut self.transfer {
                 let number = |id: &LspId| {
                     id.node
@@ -146,7 +147,7 @@ impl Flooding {
             let held = self.database.get(&entry.id).map(|stored| stored.summary);
             if !self.database.compare(&entry).is_gt() || entry.sequence == 0 {
                 self.note_own(&entry, now);
-            } else if (held.is_some() || entry.lifetime > 0)
+            } else if (held.is_some() || is_wanted(&entry))
                 && self.requests.count() < self.database.budget.max_entries
             {
                 // An entry that is older than the neighbour's asks for the LSP.

@@ -176,9 +176,7 @@ fn shared_levels(ours: &Settings, level: Option<Level>, hello: &Hello) -> Result
     let offered = common & level.map_or(3, |level| level as u8);
     let usable =
         if hello.areas.contains(&ours.area) { offered } else { offered & Level::Two as u8 };
-    if hello.system_id == ours.system_id {
-        Err(format!("a router on the circuit has tedd's own system id {id}"))
-    } else if offered == 0 {
+    if offered == 0 {
         Err(format!(
             "{id} runs {} on this circuit, but the settings say {}",
             words(hello.levels),

@@ -89,9 +89,8 @@ impl Circuit {
         }
         packet.verify(ours.key.as_ref())?;
         if id == ours.router_id {
-            return Err(Refusal::Settings(format!(
-                "the router at {from} has tedd's own router id {id}"
-            )));
+            out.leaving = Some(format!("another router has the router id {id}"));
+            return Ok(());
         }
         let known = self.neighbors.find(id, from);
         if known.is_some_and(|known| packet.sequence() < self.neighbors.all[known].sequence) {

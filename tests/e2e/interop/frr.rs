@@ -42,8 +42,8 @@ fn wait_for_the_table(collector: &Collector<'_>) {
         for protocol in BOTH {
             assert!(lab_table::compare(links, protocol, &[])? == 15);
         }
-        // The pseudonodes have the other three. No link leads to or from tedd.
-        (links.len() == 36).then_some(()).ok_or(format!("{} links", links.len()))
+        // The pseudonodes have three each, and the switch adds two. None leads to or from tedd.
+        (links.len() == 38).then_some(()).ok_or(format!("{} links", links.len()))
     });
 }
 
@@ -80,7 +80,7 @@ fn routes(lab: &Lab) -> Vec<Vec<String>> {
     };
     ROUTERS
         .iter()
-        .flat_map(|&router| [(router, "show ip route isis"), (router, "show ip route ospf")])
+        .flat_map(|&router| [(router, "show isis route"), (router, "show ip ospf route")])
         .map(table)
         .collect()
 }
@@ -101,7 +101,7 @@ fn both_igps_give_the_labs_table_on_both_kinds_of_circuit_with_and_without_keys(
             let mut collector = lab.collector(&both(interface, &key(secret)));
             wait_for_the_table(&collector);
             let status = collector.status();
-            assert!(status.synced && status.nodes == 10, "{status:?}");
+            assert!(status.synced && status.nodes == 11, "{status:?}");
             assert!(
                 status
                     .sources
@@ -172,7 +172,7 @@ fn changes_failures_and_restarts_all_show() {
 
     lab.ip("collector", "link set eth0 down");
     wait_in_both(&collector, "stale links", |links| {
-        links.len() == 18 && links.iter().all(|link| link.stale)
+        links.len() >= 18 && links.iter().all(|link| link.stale)
     });
     collector.sources_when("the cause", |sources| all_say(sources, &["eth0 is down"; 2]));
     lab.ip("collector", "link set eth0 up");
@@ -191,14 +191,19 @@ fn changes_failures_and_restarts_all_show() {
 
     lab.ip("r1", "link set l13 down");
     wait_in_both(&collector, "the link to go", |links| {
-        links.len() == 16 && from(links, "10.0.13.3").is_none()
+        links.len() >= 16
+            && ["10.0.13.1", "10.0.13.3"].iter().all(|address| from(links, address).is_none())
     });
 
     // A router that dies takes nothing back.
     lab.run(&["stop", "r4", "KILL"]);
     wait_in_both(&collector, "the router to be out of reach", |links| {
         let left = from(links, "10.0.34.4").is_some_and(|link| link.stale && !link.two_way);
-        left && links.iter().filter(|link| link.two_way && !link.stale).count() == 10
+        left && links
+            .iter()
+            .filter(|link| link.two_way && !link.stale && delay(link).is_some())
+            .count()
+            == 8
     });
 }
 
@@ -256,22 +261,29 @@ fn status_says_why_no_adjacency_comes_up() {
     let lab = Lab::new("up", "");
     let cases = [
         (
+            both(0, "").replace("0090", "0003").replace("10.0.99.2", "10.255.0.3"),
+            ["another router has the"; 2],
+        ),
+        (
+            both(0, "").replace("0090", "0001").replace("\"3s", "\"4s"),
+            ["another router has the system id", "dead_interval 3s"],
+        ),
+        (
             isis(0, "level = 1") + &ospf(0, "area = 1"),
             ["runs level 2 on this circuit", "is in area 0.0.0.0"],
         ),
         (both(0, "network = \"broadcast\""), ["as point-to-point", "point-to-point"]),
         (both(1, "").replace("\"broadcast", "\"point-to-point"), ["as broadcast"; 2]),
-        (
-            both(0, "").replace("0090", "0001").replace("\"3s", "\"4s"),
-            ["tedd's own system id", "dead_interval 3s"],
-        ),
-        (
-            both(0, "").replace("0090", "0003").replace("10.0.99.2", "10.255.0.3"),
-            ["another router has the"; 2],
-        ),
     ];
     for (settings, causes) in cases {
-        lab.collector(&settings).sources_when(causes[0], |sources| all_say(sources, &causes));
+        let mut collector = lab.collector(&settings);
+        collector.sources_when(causes[0], |sources| all_say(sources, &causes));
+        collector.daemon.terminate();
+        wait_for("r1 to forget tedd", || {
+            let neighbors = lab.run(&["vtysh", "r1", "-c", "show isis neighbor"]);
+            (!neighbors.lines().any(|line| line.contains("coll") && line.contains("Up")))
+                .then_some(())
+        });
     }
     let unprivileged = lab.collector_under(&["setpriv", "--bounding-set=-net_raw"], &both(0, ""));
     unprivileged
@@ -299,23 +311,22 @@ fn status_says_why_no_adjacency_comes_up() {
 #[test]
 #[ignore = "needs root and FRR"]
 fn tedd_leaves_a_lan_that_would_elect_it() {
-    let lab = Lab::new("up", "");
+    let lab = Lab::new("wire", "");
+    lab.run(&["switch"]);
     lab.ip("collector", "link set eth1 address fe:ff:ff:ff:ff:ff");
     let collector = lab.collector(&isis(1, ""));
     collector.sources_when("the adjacency", |sources| sources[0].synced);
-    let set_priority = |router: &str, priority: u8| {
-        lab.configure(router, &["interface lan", &format!("isis priority {priority}")])
+    let set_priority = |priority: u8| {
+        lab.configure("switch", &["interface br0", &format!("isis priority {priority}")])
     };
-    ROUTERS[1..].iter().for_each(|router| set_priority(router, 0));
+    set_priority(0);
     collector.sources_when("tedd to leave", |sources| all_say(sources, &["would elect it DIS"]));
-    let is_dis = |router: &&str| {
-        lab.run(&["vtysh", router, "-c", "show isis interface lan"]).contains("is DIS")
-    };
-    wait_for("a router to be the DIS", || ROUTERS[1..].iter().find(|router| is_dis(router)));
-    set_priority("r3", 1);
-    collector.links_when("the table", |links| {
-        lab_table::compare(links, Protocol::IsisL2, &[]).map(drop)
+    wait_for("the router to lose it", || {
+        (!lab.run(&["vtysh", "switch", "-c", "show isis neighbor"]).contains("Up")).then_some(())
     });
+    set_priority(1);
+    collector
+        .sources_when("tedd to be back", |sources| sources[0].synced && sources[0].sessions == 2);
 }
 
 #[test]

@@ -19,8 +19,7 @@ pub fn compare(links: &[Link], protocol: Protocol, down: &[&str]) -> Result<usiz
             .collect();
         let [link] = found[..] else { return Err(format!("{} links from {address}", found.len())) };
         let number = |column: usize| row[column].parse::<f64>().unwrap();
-        let (whole, bits) =
-            (|column| Some(number(column) as u32), |bytes: f64| f64::from(bytes as f32) * 8.0);
+        let (whole, bits) = (|column| Some(number(column) as u32), |bytes: f64| bytes * 8.0);
         let values = link.attributes.clone().unwrap();
         let group = u32::from_str_radix(&row[5][2..], 16).ok();
         let expected = (

@@ -1,0 +1,253 @@
+//! A model of a router at the head of a chain of others. On a LAN it is the designated router.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::Ipv4Addr,
+};
+
+use crate::{
+    collect::igp::testing::Router,
+    model::Tick,
+    wire::{key::Key, ospf::*},
+};
+
+pub const ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
+const FIRST_FLAGS: u8 = 7;
+
+pub struct Model {
+    pub sender: Sender,
+    pub hello: Hello,
+    pub mtu: u16,
+    pub lsas: BTreeMap<LsaKey, (Header, Vec<u8>)>,
+    pub talks: bool,
+    pub exchange: Option<Exchange>,
+    /// LSAs that tedd has yet to acknowledge.
+    pub owed: BTreeSet<LsaKey>,
+    /// The keys of all LSAs that tedd has sent.
+    pub flooded: BTreeSet<LsaKey>,
+    pub second: u32,
+}
+
+pub struct Exchange {
+    is_master: bool,
+    sent: DatabaseDescription,
+    left: Vec<Header>,
+    pub is_done: bool,
+}
+
+pub fn id(number: u16) -> Ipv4Addr {
+    (0x0aff_0000 + u32::from(number)).into()
+}
+
+pub fn router_lsa(router: Ipv4Addr) -> LsaKey {
+    LsaKey { router, kind: 1, id: router.into() }
+}
+
+impl Model {
+    pub fn new(routers: u16, broadcast: bool, key: Option<Key>) -> Self {
+        let designated =
+            [if broadcast { ADDRESS } else { Ipv4Addr::UNSPECIFIED }, Ipv4Addr::UNSPECIFIED];
+        let hello = Hello {
+            mask: [255, 255, 255, 0].into(),
+            interval: 1,
+            options: 2,
+            priority: 1,
+            dead_interval: 40,
+            designated,
+            neighbors: Vec::new(),
+        };
+        let (sender, (lsas, exchange, owed, flooded)) =
+            (Sender { router_id: id(1), area: Ipv4Addr::UNSPECIFIED, key }, Default::default());
+        let mut model = Self {
+            sender,
+            hello,
+            mtu: 1500,
+            lsas,
+            talks: true,
+            exchange,
+            owed,
+            flooded,
+            second: 0,
+        };
+        for number in 1..=routers {
+            let neighbors =
+                [number - 1, number + 1].into_iter().filter(|other| (1..=routers).contains(other));
+            model.advertise(id(number), &neighbors.collect::<Vec<_>>(), 10);
+        }
+        model.owed.clear();
+        model
+    }
+
+    /// Makes a new instance, and gives its packet.
+    pub fn advertise(&mut self, router: Ipv4Addr, neighbors: &[u16], metric: u8) -> Vec<u8> {
+        let link = |&other: &u16| [id(other).octets(), [0, 0, 0, 1], [1, 0, 0, metric]].concat();
+        self.replace(
+            router_lsa(router),
+            [0, 0, 0, neighbors.len() as u8]
+                .into_iter()
+                .chain(neighbors.iter().flat_map(link))
+                .collect(),
+            0,
+        )
+    }
+
+    pub fn replace(&mut self, key: LsaKey, body: Vec<u8>, age: u16) -> Vec<u8> {
+        let sequence =
+            self.lsas.get(&key).map_or(Header::FIRST_SEQUENCE, |(old, _)| old.sequence + 1);
+        let header =
+            Lsa::new(Header { age, options: 2, key, sequence, checksum: 0, length: 0 }, &body)
+                .header;
+        self.lsas.insert(key, (header, body));
+        self.owed.insert(key);
+        self.update(&[key])
+    }
+
+    pub fn packet(&self, kind: Kind, body: &[u8]) -> Vec<u8> {
+        let packet = self.sender.encode(kind, body, self.second);
+        let header = etherparse::Ipv4Header::new(
+            packet.len() as u16,
+            1,
+            IP_PROTOCOL.into(),
+            ADDRESS.octets(),
+            ALL_ROUTERS.octets(),
+        );
+        [&header.unwrap().to_bytes()[..], &packet].concat()
+    }
+
+    fn update(&self, keys: &[LsaKey]) -> Vec<u8> {
+        let lsas = keys
+            .iter()
+            .map(|key| &self.lsas[key])
+            .flat_map(|(header, body)| Lsa { header: *header, body }.bytes());
+        self.packet(
+            Kind::Update,
+            &(keys.len() as u32).to_be_bytes().into_iter().chain(lsas).collect::<Vec<u8>>(),
+        )
+    }
+
+    fn begin(&mut self) {
+        let sent = DatabaseDescription {
+            mtu: self.mtu,
+            options: 0x42,
+            flags: FIRST_FLAGS,
+            sequence: 1000 * self.second,
+            headers: Vec::new(),
+        };
+        self.exchange = Some(Exchange {
+            is_master: true,
+            sent,
+            left: self.lsas.values().map(|(header, _)| *header).collect(),
+            is_done: false,
+        });
+    }
+
+    /// Gives whether to send the last description.
+    fn describe(&mut self, theirs: &DatabaseDescription, outranks: bool) -> bool {
+        if self.exchange.as_ref().is_some_and(|e| {
+            theirs.flags == FIRST_FLAGS
+                && e.sent.flags != FIRST_FLAGS
+                && theirs.sequence != e.sent.sequence
+        }) {
+            self.begin();
+        }
+        let Some(Exchange { is_master, sent, left, is_done }) = &mut self.exchange else {
+            return false;
+        };
+        let is_next = match sent.flags {
+            FIRST_FLAGS if outranks => theirs.flags == FIRST_FLAGS,
+            _ if *is_master => {
+                theirs.flags & 5 == 0 && theirs.sequence == sent.sequence && !*is_done
+            }
+            _ => theirs.sequence == sent.sequence.wrapping_add(1),
+        };
+        if !is_next {
+            return !*is_master && theirs.sequence == sent.sequence;
+        }
+        *is_master = !outranks;
+        *is_done = *is_master && sent.flags & 2 == 0;
+        sent.headers = left.split_off(left.len().saturating_sub(70));
+        sent.flags = u8::from(*is_master) | u8::from(!left.is_empty()) << 1;
+        sent.sequence = theirs.sequence + u32::from(*is_master);
+        !*is_done
+    }
+
+    fn last_description(&self) -> Option<Vec<u8>> {
+        Some(self.packet(Kind::DatabaseDescription, &self.exchange.as_ref()?.sent.encode()))
+    }
+}
+
+impl Router for Model {
+    fn handle(&mut self, _: Option<Ipv4Addr>, bytes: &[u8], _: Tick) -> Vec<Vec<u8>> {
+        let packet = Packet::decode(bytes).unwrap();
+        match packet.kind {
+            _ if !self.talks
+                || packet.check_sum().is_err()
+                || packet.verify(self.sender.key.as_ref()).is_err() =>
+            {
+                Vec::new()
+            }
+            Kind::Hello => {
+                let theirs = Hello::decode(packet.body).unwrap();
+                assert_eq!(theirs.priority, 0);
+                self.hello.neighbors = vec![packet.router_id];
+                match theirs.neighbors.contains(&self.sender.router_id)
+                    && theirs.options == self.hello.options
+                {
+                    true if self.exchange.is_none() => self.begin(),
+                    true => {}
+                    false => self.exchange = None,
+                }
+                Vec::new()
+            }
+            Kind::DatabaseDescription => {
+                let theirs = DatabaseDescription::decode(packet.body).unwrap();
+                let answers = theirs.mtu <= self.mtu
+                    && self.describe(&theirs, packet.router_id > self.sender.router_id);
+                self.last_description().filter(|_| answers).into_iter().collect()
+            }
+            _ if self.exchange.is_none() => Vec::new(),
+            Kind::Request => {
+                let asked: Vec<LsaKey> = self
+                    .lsas
+                    .keys()
+                    .copied()
+                    .filter(|key| packet.body.chunks(12).any(|entry| entry == key.bytes()))
+                    .collect();
+                asked.chunks(20).map(|keys| self.update(keys)).collect()
+            }
+            Kind::Update => {
+                let Lsa { header, body } =
+                    Lsa::list(Version::V2, packet.body).next().unwrap().unwrap();
+                self.flooded.insert(header.key);
+                if self.lsas.get(&header.key).is_some_and(|(held, _)| held.compare(&header).is_gt())
+                {
+                    return vec![self.update(&[header.key])];
+                }
+                self.lsas.insert(header.key, (header, body.to_vec()));
+                vec![self.packet(Kind::Acknowledgement, &header.bytes())]
+            }
+            Kind::Acknowledgement => {
+                let headers = Header::list(packet.body).unwrap();
+                self.owed.retain(|key| {
+                    !headers.iter().any(|header| {
+                        header.key == *key && header.sequence == self.lsas[key].0.sequence
+                    })
+                });
+                Vec::new()
+            }
+        }
+    }
+
+    fn tick(&mut self, _: u64, _: Tick) -> Vec<Vec<u8>> {
+        self.second += 1;
+        let mut packets = vec![self.packet(Kind::Hello, &self.hello.encode())];
+        if let Some(exchange) = self.exchange.as_ref().filter(|_| self.second.is_multiple_of(2)) {
+            packets.extend(
+                self.last_description().filter(|_| exchange.is_master && !exchange.is_done),
+            );
+            packets.extend(self.owed.iter().map(|key| self.update(&[*key])));
+        }
+        packets.retain(|_| self.talks);
+        packets
+    }
+}
