@@ -119,3 +119,76 @@ fn files_saved_on_windows_are_read_and_a_key_stays_secret() {
         assert!(format!("{config:?}").contains("Password(..)"));
     }
 }
+
+const ISIS: &str =
+    "[[isis]]\ninterface = \"eth0\"\nsystem_id = \"0000.0000.0099\"\narea = \"49.0001\"\n";
+const OSPF: &str = "[[ospf]]\ninterface = \"eth0\"\nrouter_id = \"10.0.99.2\"\n";
+
+#[test]
+fn circuits_that_could_make_tedd_transit_or_could_not_work_are_refused() {
+    let twice = |table: &str| format!("{table}{}", table.replace("eth0", "eth1"));
+    let cases = [
+        (
+            twice(ISIS),
+            "isis[1].system_id repeats that of isis[0] (tedd.toml line 7); each circuit needs its own",
+        ),
+        (twice(OSPF), "ospf[1].router_id repeats that of ospf[0] (tedd.toml line 6)"),
+        (format!("{OSPF}{}", OSPF.replace("99.2", "99.3")), "ospf[1].interface repeats"),
+        (ISIS.replace("0099", "99"), "isis[0].system_id is wrong (tedd.toml line 3)"),
+        (format!("{ISIS}level = 3"), "isis[0].level is wrong (tedd.toml line 5); expected 1, 2"),
+        (format!("{ISIS}network = \"lan\""), "isis[0].network is wrong (tedd.toml line 5)"),
+        (
+            format!("{ISIS}key = {{ algorithm = \"sha\" }}"),
+            "isis[0].key.algorithm is wrong (tedd.toml line 5); expected one of clear, md5",
+        ),
+        (format!("{OSPF}dead_interval = \"10s\""), "ospf[0].dead_interval is not longer"),
+        (format!("{OSPF}hello_interval = \"500ms\""), "ospf[0].hello_interval is wrong"),
+        ("[bmp]\n".into(), "bmp.allow is missing or empty (tedd.toml line 1)"),
+        ("[bmp]\nallow = [\"rr1\"]".into(), "bmp.allow[0] is wrong (tedd.toml line 2)"),
+    ];
+    for (text, expected) in cases {
+        let error = parse(&text).unwrap_err();
+        assert!(error.starts_with(expected), "{error}");
+    }
+}
+
+#[test]
+fn a_circuit_is_in_the_as_that_the_peers_share_unless_it_has_its_own() {
+    let peer = format!("{BGP}[[bgp.peer]]\naddress = \"192.0.2.1\"\nasn = 65001\n");
+    let domains = |text: String| {
+        parse(&text)
+            .unwrap()
+            .igp
+            .iter()
+            .map(|one| (one.domain.asn, one.domain.instance))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(domains(format!("{peer}{ISIS}{OSPF}asn = 7\ninstance = 8")), [(65001, 0), (7, 8)]);
+    assert_eq!(domains(ISIS.into()), [(0, 0)]);
+}
+
+#[test]
+fn each_use_takes_its_own_key_or_else_the_common_one_and_no_secret_is_shown() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "a secret of more than sixteen bytes\r\n").unwrap();
+    let key = |name: &str, algorithm: &str| {
+        format!("{name} = {{ algorithm = {algorithm:?}, password_file = {:?} }}\n", file.path())
+    };
+    let config = parse(&format!(
+        "{ISIS}level = \"1-2\"\n{}{}",
+        key("key", "hmac-md5"),
+        key("area_key", "clear")
+    ))
+    .unwrap();
+    let collect::igp::ProtocolSettings::Isis(isis) = &config.igp[0].protocol else { panic!() };
+    let keys = format!("{:?}", (&isis.hello_key, &isis.levels));
+    assert_eq!(
+        keys,
+        "(Some(Key(md5, ..)), [(One, Some(Key(clear, ..))), (Two, Some(Key(md5, ..)))])"
+    );
+    assert!(
+        parse(&format!("{OSPF}{}", key("key", "md5")))
+            .unwrap_err()
+            .contains("this kind takes 1 to 16 bytes")
+    );
+}

@@ -1,5 +1,6 @@
 //! Tests of the built program, as its users run it. All traffic stays on loopback.
 
+mod bmp;
 mod cases;
 mod commands;
 mod docs;

@@ -1,6 +1,7 @@
 //! The same session, saved in every way that `replay` reads.
 
 mod hex;
+mod igp;
 mod mrt;
 mod tcp;
 
@@ -16,7 +17,7 @@ use tempfile::TempDir;
 
 use crate::{
     cases::{check_frr, frr_bytes},
-    support::{network::*, *},
+    support::{flood::pcap_of_frames, network::*, *},
 };
 
 const RAW_IP: u32 = 101;
@@ -46,16 +47,6 @@ fn packet((_, place, bytes): &Segment, ipv6: bool) -> Vec<u8> {
 
 fn words(words: &[u32]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_be_bytes()).collect()
-}
-
-/// Each frame comes with its time in milliseconds.
-fn pcap_of_frames(link_type: u32, frames: impl Iterator<Item = (u32, Vec<u8>)>) -> Vec<u8> {
-    let record = |(time, frame): (u32, Vec<u8>)| {
-        let length = frame.len() as u32;
-        [words(&[1_800_000_000 + time / 1000, time % 1000 * 1000, length, length]), frame].concat()
-    };
-    let header = words(&[0xa1b2_c3d4, 0x0002_0004, 0, 0, 65535, link_type]);
-    header.into_iter().chain(frames.flat_map(record)).collect()
 }
 
 fn pcap_of(link_type: u32, header: &[u8], ipv6: bool, segments: &[Segment]) -> Vec<u8> {

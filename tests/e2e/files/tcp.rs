@@ -131,3 +131,27 @@ fn the_clock_runs_on_after_timestamps_go_back() {
     let (links, warnings) = count_links(&wire.file());
     assert!(links == 0 && warnings.contains("timestamps go back"), "{warnings}");
 }
+
+#[test]
+fn bmp_is_found_from_any_place_in_its_stream_and_never_taken_for_bgp() {
+    let updates: Vec<_> = (1..=10).map(|to| link(0, to, 1000)).collect();
+    let stream = crate::bmp::session(&updates);
+    let first_route = stream.len() - 10 * (48 + updates[0].len());
+    for (start, expected) in [(0, 10), (20, 10), (first_route, 10), (first_route + 30, 9)] {
+        let snapshot =
+            read_all(&[&pcap(&segments(&stream[start..], 500)[usize::from(start > 0)..])]).0;
+        let sources: Vec<_> =
+            snapshot["links"].as_array().unwrap().iter().map(|link| &link["sources"][0]).collect();
+        assert_eq!(sources, vec!["file:bmp:10.0.0.1/10.0.0.1"; expected], "{start}");
+    }
+}
+
+#[test]
+fn data_in_a_syn_is_read_whether_or_not_the_syn_counts_as_a_byte() {
+    for counted in [1, 0] {
+        let (mut wire, first) = (Wire::default(), link(0, 1, 1000));
+        wire.add(0, 1, 'S', 0, &first);
+        wire.add(0, 1, '.', first.len() + counted, &link(0, 2, 1000));
+        assert_eq!(count_links(&wire.file()), (2, String::new()));
+    }
+}

@@ -182,7 +182,7 @@ fn number(value: &Value) -> u64 {
 #[test]
 #[ignore = "needs ExaBGP's samples"]
 fn every_value_agrees_with_exabgp() {
-    let samples = std::env::var_os("TEDD_SAMPLES").map_or(project("../shared/public"), Into::into);
+    let samples = sample_folder();
     let read = |name| {
         std::fs::read_to_string(samples.join(name))
             .unwrap_or_else(|error| panic!("{name} in {samples:?}: {error}"))

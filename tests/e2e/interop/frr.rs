@@ -73,6 +73,8 @@ fn all_say(sources: &[SourceStatus], words: &[&str]) -> bool {
 fn routes(lab: &Lab) -> Vec<Vec<String>> {
     let table = |(router, command)| {
         let text = lab.run(&["vtysh", router, "-c", command]);
+        // What follows lists OSPF's routers, which are no routes.
+        let text = text.split("OSPF router routing table").next().unwrap();
         let addresses = text.split([' ', ',', '\n']).filter(|word| word.starts_with("10."));
         let mut addresses: Vec<String> = addresses.map(str::to_owned).collect();
         addresses.sort();
@@ -245,6 +247,13 @@ fn no_route_leads_through_tedd_although_it_is_on_two_circuits() {
                 && tables[2..6].iter().all(|table| has(table, "10.4.4.4/32"))
         })
     });
+    for router in ROUTERS {
+        let kernel = lab.ip(router, "route");
+        assert!(
+            !kernel.contains("via 10.0.99.2") && !kernel.contains("via 10.0.100.99"),
+            "{kernel}"
+        );
+    }
     for (index, table) in tables.iter().enumerate() {
         assert!(
             !has(table, "10.0.99.2")

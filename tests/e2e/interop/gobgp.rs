@@ -21,6 +21,10 @@ struct Reflector {
 impl Reflector {
     /// `neighbor` holds further settings for the session with tedd, which is at `address`.
     fn start(port: u16, address: &str, neighbor: &str, transport: &str) -> Self {
+        Self::with(port, address, neighbor, transport, "")
+    }
+
+    fn with(port: u16, address: &str, neighbor: &str, transport: &str, more: &str) -> Self {
         let client = |address: &str, neighbor: &str, transport: &str, family: &str| {
             format!(
                 "[[neighbors]]\n[neighbors.config]\nneighbor-address = \"{address}\"\npeer-as = 65000\n{neighbor}\n\
@@ -37,6 +41,7 @@ impl Reflector {
         );
         let settings = [
             global,
+            more.to_owned(),
             client(FEEDER, "", "passive-mode = true", ""),
             client(address, neighbor, transport, restart),
         ];
@@ -166,4 +171,24 @@ fn tedd_dials_with_md5_over_both_ip_versions_and_a_wrong_key_is_explained() {
         let right = dialling(address, reflector.port, &key_file(folder.path(), "secret"));
         right.links_when("both links", |links| links.len() == 2);
     }
+}
+
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_reports_links_over_bmp_and_they_turn_stale_with_their_peer() {
+    let daemon = Daemon::start("[bmp]\nlisten = \"127.0.0.1:0\"\nallow = [\"127.0.0.1\"]", &[]);
+    let station = format!(
+        "[[bmp-servers]]\n[bmp-servers.config]\naddress = \"127.0.0.1\"\nport = {}\nroute-monitoring-policy = \"pre-policy\"\n",
+        daemon.bmp.unwrap().port()
+    );
+    let reflector = Reflector::with(free_port(), "127.0.0.4", "", "passive-mode = true", &station);
+    daemon.status_when("the connection", |status| !status.sources.is_empty());
+    let router = reflector.feed(&two_links());
+    let links = daemon.links_when("both links", |links| links.len() == 2);
+    assert_eq!(
+        (delay(&links[0]), links[0].sources[0].as_str()),
+        (Some(1000), "bmp:127.0.0.1/127.0.0.3")
+    );
+    drop(router);
+    daemon.links_when("Peer Down", |links| links.len() == 2 && links.iter().all(|link| link.stale));
 }

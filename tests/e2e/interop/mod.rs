@@ -7,3 +7,4 @@ mod gobgp;
 mod lab;
 mod prometheus;
 mod python;
+mod tshark;

@@ -1,5 +1,6 @@
 //! What the tests share: the program, a daemon, and a router to feed it.
 
+pub mod flood;
 pub mod lab_table;
 pub mod network;
 pub mod process;
@@ -31,6 +32,11 @@ pub fn tedd() -> Command {
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Other projects' files, which are not part of this one.
+pub fn sample_folder() -> PathBuf {
+    std::env::var_os("TEDD_SAMPLES").map_or(project("../shared/public"), Into::into)
 }
 
 /// The exit status, standard output and standard error.
@@ -65,6 +71,7 @@ pub struct Daemon {
     pub grpc: SocketAddr,
     pub http: SocketAddr,
     pub bgp: Option<SocketAddr>,
+    pub bmp: Option<SocketAddr>,
     _folder: TempDir,
 }
 
@@ -108,6 +115,7 @@ impl Daemon {
             grpc: address("gRPC").unwrap(),
             http: address("HTTP").unwrap(),
             bgp: address("BGP"),
+            bmp: address("BMP"),
             process,
             _folder: folder,
         }

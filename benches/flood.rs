@@ -1,0 +1,79 @@
+//! Replays the flooding of 10,000 routers with 100,000 links, in IS-IS and in OSPF, beside `tshark`
+//! reading the same file. Run it with `cargo bench --bench flood`.
+
+#[path = "../tests/e2e/support/flood.rs"]
+mod flood;
+
+use std::{
+    path::Path,
+    process::{Command, Stdio},
+    time::Instant,
+};
+
+const ROUTERS: u16 = 10_000;
+const RUNS: usize = 3;
+const TEDD: &str = env!("CARGO_BIN_EXE_tedd");
+
+fn main() {
+    let folder = tempfile::tempdir().unwrap();
+    let neighbors = |router: u16| {
+        (1..=5)
+            .flat_map(|step| [router + step, router + ROUTERS - step])
+            .map(|other| other % ROUTERS)
+            .collect::<Vec<_>>()
+    };
+    let micros = |router: u16| 1000 + u32::from(router);
+    let isis = (0..ROUTERS).map(|router| {
+        flood::isis_frame(&flood::lsp(router, &neighbors(router), micros(router), None))
+    });
+    let ospf = (0..ROUTERS)
+        .flat_map(|router| flood::updates(router, &neighbors(router), micros(router), None, 7));
+    let floods: [(&str, Vec<Vec<u8>>); 2] = [
+        ("IS-IS", isis.collect()),
+        ("OSPF", ospf.map(|update| flood::ospf_frame(&update)).collect()),
+    ];
+    for (name, frames) in floods {
+        let (path, packets) = (folder.path().join("flood.pcap"), frames.len());
+        let file = flood::pcap_of_frames(1, (0..).zip(frames));
+        std::fs::write(&path, &file).unwrap();
+        println!(
+            "{name}: {ROUTERS} routers, {packets} packets, {:.1} MB; median of {RUNS} runs",
+            file.len() as f64 / 1e6
+        );
+        let output = Command::new(TEDD).arg("replay").arg(&path).output().unwrap();
+        assert!(
+            output.stdout.ends_with(b"10000 nodes, 100000 links, 10000 prefixes\n"),
+            "not everything was read"
+        );
+        // Each pair prints the same: a line for each item, or every value.
+        for (ours, theirs) in
+            [(&["replay"][..], &["-r"][..]), (&["replay", "--json"], &["-T", "json", "-r"])]
+        {
+            let (mut tedd, mut tshark): (Vec<f64>, Vec<f64>) = (0..RUNS)
+                .map(|_| (seconds(TEDD, ours, &path), seconds("tshark", theirs, &path)))
+                .unzip();
+            let [tedd, tshark] = [&mut tedd, &mut tshark].map(|runs| {
+                runs.sort_by(f64::total_cmp);
+                runs[RUNS / 2]
+            });
+            let (ours, theirs) = (ours.join(" "), theirs.join(" "));
+            println!(
+                "  tedd {ours:<13} {tedd:6.3} s   tshark {theirs:<10} {tshark:6.2} s   {:.1} times as fast",
+                tshark / tedd
+            );
+        }
+    }
+}
+
+/// From the start of the process to its end, with its output thrown away.
+fn seconds(program: &str, arguments: &[&str], path: &Path) -> f64 {
+    let begun = Instant::now();
+    let status = Command::new(program)
+        .args(arguments)
+        .arg(path)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .status();
+    assert!(status.is_ok_and(|status| status.success()), "cannot run {program}");
+    begun.elapsed().as_secs_f64()
+}

@@ -1,0 +1,233 @@
+//! Other people's IGP and BMP captures give what `tshark` finds in them.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use serde_json::Value;
+
+use crate::support::*;
+
+/// Each is a node's id without its protocol and AS, and something that it advertises.
+type Facts = BTreeSet<String>;
+
+fn samples(prefix: &str) -> Vec<PathBuf> {
+    let paths = sample_folder().read_dir().expect("the samples").map(|entry| entry.unwrap().path());
+    paths.filter(|path| path.file_name().unwrap().to_str().unwrap().starts_with(prefix)).collect()
+}
+
+fn dissect(path: &Path) -> Value {
+    let arguments = ["-d", "tcp.port==1790,bmp", "-T", "json", "--no-duplicate-keys", "-r"];
+    serde_json::from_str(&succeed(Command::new("tshark").args(arguments).arg(path))).unwrap()
+}
+
+/// The parts of `tree` that have `field`.
+fn having<'a>(tree: &'a Value, field: &str) -> Vec<&'a Value> {
+    match tree {
+        Value::Object(map) if map.contains_key(field) => vec![tree],
+        Value::Object(map) => map.values().flat_map(|inner| having(inner, field)).collect(),
+        Value::Array(list) => list.iter().flat_map(|inner| having(inner, field)).collect(),
+        _ => Vec::new(),
+    }
+}
+
+fn list(value: &Value) -> Vec<&Value> {
+    value.as_array().map_or_else(
+        || Vec::from_iter(Some(value).filter(|value| !value.is_null())),
+        |list| list.iter().collect(),
+    )
+}
+
+fn text(value: &Value) -> String {
+    let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    text.strip_prefix("0x")
+        .map_or(text.clone(), |digits| u32::from_str_radix(digits, 16).unwrap().to_string())
+}
+
+fn all(tree: &Value, field: &str) -> Vec<String> {
+    having(tree, field).into_iter().flat_map(|part| list(&part[field])).map(text).collect()
+}
+
+fn isis_facts(dissected: &Value) -> Facts {
+    let mut newest = BTreeMap::new();
+    for pdu in having(dissected, "isis.lsp") {
+        newest
+            .insert((all(pdu, "isis.type").remove(0), all(pdu, "isis.lsp.lsp_id").remove(0)), pdu);
+    }
+    let mut facts = Facts::new();
+    for ((kind, id), lsp) in newest {
+        let short = |id: &str| id[..17].strip_suffix(".00").unwrap_or(&id[..17]).to_owned();
+        let node = format!("l{} {}", if kind == "18" { 1 } else { 2 }, short(&id));
+        let field = |part: &Value, name: &str| all(part, &format!("isis.lsp.{name}"));
+        let entries = |name: &str| having(lsp, &format!("isis.lsp.{name}"));
+        let mut add = |what: &str, values: Vec<String>| {
+            facts.extend(values.iter().map(|value| format!("{node} {what} {value}")))
+        };
+        for (entry, metric) in [
+            ("eis_neighbors.is_neighbor", "eis_neighbors.default_metric"),
+            ("ext_is_reachability.is_neighbor_id", "ext_is_reachability.metric"),
+        ] {
+            for link in entries(entry) {
+                let what = format!("link {}", short(&field(link, entry)[0]));
+                add(&format!("{what} metric"), field(link, metric));
+                add(
+                    &format!("{what} address"),
+                    field(link, "ext_is_reachability.ipv4_interface_address"),
+                );
+                add(&format!("{what} megabits"), field(link, "maximum_link_bandwidth"));
+                add(&format!("{what} label"), field(link, "sid.sli_label"));
+            }
+        }
+        for tlv in entries("ip_reachability.ipv4_prefix") {
+            for (prefix, metric) in field(tlv, "ip_reachability.ipv4_prefix")
+                .iter()
+                .zip(field(tlv, "ip_reachability.default_metric"))
+            {
+                add(&format!("prefix {prefix} metric"), vec![metric]);
+            }
+        }
+        for entry in entries("ext_ip_reachability.ipv4_prefix") {
+            let what = format!("prefix {}", field(entry, "ext_ip_reachability.ipv4_prefix")[0]);
+            add(&format!("{what} metric"), field(entry, "ext_ip_reachability.metric"));
+            add(&format!("{what} index"), field(entry, "sid.sli_index"));
+        }
+        add("name", field(lsp, "hostname"));
+        add("block", field(lsp, "sr_cap.label"));
+    }
+    facts
+}
+
+fn ospf_facts(dissected: &Value) -> Facts {
+    let updates =
+        having(dissected, "ospf.ls.number_of_lsas").into_iter().filter_map(Value::as_object);
+    let (mut newest, mut facts) = (BTreeMap::new(), Facts::new());
+    for lsa in
+        updates.flat_map(|update| update.values()).flat_map(|part| having(part, "ospf.advrouter"))
+    {
+        let name = ["advrouter", "lsa", "v3.lsa", "lsa.id", "link_state_id", "lsid_opaque_type"]
+            .map(|field| text(&lsa[format!("ospf.{field}")]));
+        newest.insert((name, text(&lsa["ospf.lsa.seqnum"])), lsa);
+    }
+    let newest: BTreeMap<_, _> = newest.into_iter().map(|((name, _), lsa)| (name, lsa)).collect();
+    for ([router, .., id, _], lsa) in newest
+        .into_iter()
+        .filter(|(_, lsa)| lsa["ospf.lsa.age"] != "3600" && lsa["ospf.v3.lsa"] != "0x0008")
+    {
+        let one = |part: &Value, name: &str| all(part, &format!("ospf.{name}")).pop();
+        let mut add = |node: &str, fact: String| facts.insert(format!("ospf {node} {fact}"));
+        for link in having(lsa, "ospf.lsa.router.linkid") {
+            let [id, data, kind, metric] = ["linkid", "linkdata", "linktype", "metric0"]
+                .map(|name| one(link, &format!("lsa.router.{name}")).unwrap());
+            add(
+                &router,
+                format!("{} {id} metric {metric}", if kind == "3" { "prefix" } else { "link" }),
+            );
+            (kind != "3").then(|| add(&router, format!("link {id} address {data}")));
+        }
+        for link in having(lsa, "ospf.v3.lsa.neighbor_router_id") {
+            let [to, interface, metric] =
+                ["v3.lsa.neighbor_router_id", "v3.lsa.neighbor_interface_id", "metric"]
+                    .map(|name| one(link, name).unwrap());
+            add(&router, format!("link {to}-0.0.0.{interface} metric {metric}"));
+        }
+        for attached in all(lsa, "ospf.v3.lsa.attached_router") {
+            add(&format!("{router}-{id}"), format!("link {attached} metric 0"));
+        }
+        if let Some((prefix, metric)) =
+            one(lsa, "v3.address_prefix.ipv6").or(one(lsa, "lsa.id")).zip(lsa.get("ospf.metric"))
+        {
+            let lan = one(lsa, "v3.lsa.referenced_link_state_id").filter(|id| id != "0.0.0.0");
+            add(
+                &lan.map_or(router.clone(), |id| format!("{router}-{id}")),
+                format!("prefix {prefix} metric {}", text(metric)),
+            );
+        }
+        one(lsa, "dynhostname").map(|name| add(&router, format!("name {name}")));
+        match (one(lsa, "v3.address_prefix.ipv4"), one(lsa, "tlv.sid_label")) {
+            (Some(prefix), Some(index)) => add(&router, format!("prefix {prefix} index {index}")),
+            (_, label) => label.is_some_and(|label| add(&router, format!("block {label}"))),
+        };
+    }
+    facts
+}
+
+fn our_facts(snapshot: &Value) -> Facts {
+    let last = |id: &Value| text(id).rsplit(':').next().unwrap().to_owned();
+    let node = |id: &Value| {
+        format!("{} {}", text(id).strip_prefix("isis-").map_or("ospf", |rest| &rest[..2]), last(id))
+    };
+    let mut facts = Facts::new();
+    let mut add = |owner: &str, what: &str, values: Vec<String>| {
+        facts.extend(
+            values
+                .iter()
+                .filter(|value| !value.is_empty())
+                .map(|value| format!("{owner} {what} {value}")),
+        )
+    };
+    for one in list(&snapshot["nodes"]) {
+        add(&node(&one["id"]), "name", all(one, "name"));
+        add(&node(&one["id"]), "block", all(&one["details"]["srgb"], "first"));
+    }
+    for link in list(&snapshot["links"]) {
+        let owner = format!("{} link {}", node(&link["local_node"]), last(&link["remote_node"]));
+        add(&owner, "metric", all(link, "igp_metric"));
+        add(&owner, "address", all(link, "local_addresses"));
+        add(
+            &owner,
+            "megabits",
+            link["attributes"]["max_bandwidth_bps"]
+                .as_f64()
+                .map(|rate| (rate / 1e6).to_string())
+                .into_iter()
+                .collect(),
+        );
+        add(&owner, "label", all(link, "label"));
+    }
+    for prefix in list(&snapshot["prefixes"]) {
+        let owner = format!(
+            "{} prefix {}",
+            node(&prefix["node"]),
+            text(&prefix["prefix"]).split('/').next().unwrap()
+        );
+        add(&owner, "metric", all(prefix, "metric"));
+        add(&owner, "index", all(prefix, "index"));
+    }
+    facts
+}
+
+#[test]
+#[ignore = "needs tshark and the samples"]
+fn every_igp_sample_gives_what_tshark_finds() {
+    let paths = samples("tcpdump-");
+    assert!(paths.len() >= 6);
+    for path in paths {
+        let (dissected, ours) = (dissect(&path), our_facts(&replay(&path)));
+        let theirs: Facts =
+            isis_facts(&dissected).into_iter().chain(ospf_facts(&dissected)).collect();
+        assert!(theirs.len() >= 5);
+        assert_eq!(
+            Vec::from_iter(ours.symmetric_difference(&theirs)),
+            [""; 0],
+            "{path:?}: ours are {ours:#?}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs tshark and the samples"]
+fn every_bmp_sample_has_as_many_messages_as_tshark_finds_and_no_fault() {
+    let paths = samples("bmp-");
+    assert!(paths.len() >= 3);
+    for path in paths {
+        let (count, (_, _, told)) =
+            (all(&dissect(&path), "bmp.type").len(), run(tedd().arg("replay").arg(&path)));
+        assert!(
+            told.contains(&format!(": {count} BMP messages, 0 with BGP-LS\n"))
+                && !told.contains("faults"),
+            "{count}: {told}"
+        );
+    }
+}
