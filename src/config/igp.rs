@@ -141,7 +141,7 @@ impl Isis {
             .area
             .as_deref()
             .and_then(|text| text.parse::<IsisArea>().ok())
-            .filter(|area| area.0.len() <= 13);
+            .filter(|area| area.0.len() <= isis::MAX_AREA_BYTES);
         let area = area.ok_or_else(|| {
             problem("area", self.area.is_some(), "an area address such as \"49.0001\"")
         })?;

@@ -18,7 +18,9 @@ pub fn read(field: Field, value: &[u8], into: &mut LinkAttributes) -> Result<(),
             into.delay_range = Some(Flagged { value: [Delay(min), Delay(max & VALUE)], anomalous });
         }
         Field::Unreserved => {
-            let rates = words::<8>(value).ok_or("32")?.map(rate);
+            let words = words::<8>(value).ok_or("32")?;
+            // Most links have one value for all priorities.
+            let rates = if words == [words[0]; 8] { [rate(words[0]); 8] } else { words.map(rate) };
             let valid = rates.iter().all(Option::is_some);
             into.unreserved = valid.then(|| rates.map(|r| r.unwrap_or(Bandwidth::from_bps(0))));
         }

@@ -90,7 +90,7 @@ impl Circuit {
         let Some(flooding) = &mut own.flooding else { return Ok(()) };
         if pdu.kind == Kind::Lsp(level) {
             let lsp = Lsp::decode(pdu).map_err(Refusal::malformed)?;
-            pdu.verify(key)?;
+            pdu.verify(key).inspect_err(|mismatch| flooding.note_refusal(mismatch.to_string()))?;
             flooding.handle_lsp(lsp, out, now.tick);
         } else if !self.common.broadcast || pdu.kind == Kind::Csnp(level) {
             // Many routers leave the key out of these unless they are told otherwise.
@@ -163,9 +163,11 @@ impl Circuit {
                         now.tick,
                     )
                 };
-                flooding
-                    .get_or_insert_with(begin)
-                    .set_neighbors(&adjacent, self.neighbors.link(*level));
+                flooding.get_or_insert_with(begin).set_neighbors(
+                    &adjacent,
+                    self.neighbors.link(*level),
+                    self.neighbors.area(*level, &self.settings.area),
+                );
             }
             let (state, word) = match self.neighbors.heard(*level).next() {
                 _ if flooding.is_some() => (State::Up, "Up"),
@@ -201,6 +203,9 @@ impl Circuit {
         let Settings { system_id, area, hello_interval, .. } = &*self.settings;
         let hello = |level| {
             let greeting = self.neighbors.greeting(level);
+            let is_level_2 =
+                level == Some(Level::Two) || self.settings.level_bits() == Level::Two as u8;
+            let area = if is_level_2 { self.neighbors.area(Level::Two, area) } else { area };
             let ipv6 =
                 self.interface.link_local.filter(|_| greeting.protocols.contains(&isis::IPV6));
             Hello {

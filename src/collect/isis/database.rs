@@ -197,5 +197,10 @@ impl Database {
         // Taking away never passes a limit.
         let _ = self.budget.replace(Some(old.content.len()), None);
         self.dirty.extend((!old.content.is_empty()).then_some(id.node));
+        // They would otherwise pass for fragments whose first was merely not recorded.
+        if self.is_partial && id.fragment == 0 {
+            let others = self.lsps.range(id..=LspId { fragment: u8::MAX, ..id }).map(|(id, _)| *id);
+            others.collect::<Vec<_>>().into_iter().for_each(|id| self.remove(id));
+        }
     }
 }

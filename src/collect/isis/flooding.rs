@@ -3,10 +3,10 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use super::{Database, Settings};
+use super::{Database, Settings, database::Stored};
 use crate::{
     collect::igp::{self, OWN_INTERVAL, Outbox, Publisher, Requests, Rivalry},
-    model::{IgpId, NodeKey, Now, Tick, text::counted},
+    model::{IgpId, IsisArea, NodeKey, Now, Tick, text::counted},
     ted::{Event, Source},
     wire::{
         isis::{Level, Lsp, LspId, NodeId, Pdu, Snp, Summary, SystemId},
@@ -45,14 +45,17 @@ struct Transfer {
     /// When to tell a point-to-point neighbour again that tedd has nothing.
     invite_at: Option<Tick>,
     give_up_at: Tick,
+    lsps: usize,
+    refusal: Option<String>,
 }
 
 /// tedd's own LSP. It is made only after the first transfer, which shows whether the id is free.
 #[derive(Default)]
 struct Own {
-    neighbor: Option<NodeId>,
-    /// The last instance, with the neighbour in it and when it was made.
-    made: Option<(Summary, Option<NodeId>, Tick)>,
+    /// What it should say.
+    content: Vec<u8>,
+    /// The last instance, and when it was made.
+    made: Option<(Summary, Tick)>,
     send_at: Option<Tick>,
     rivalry: Rivalry,
 }
@@ -75,7 +78,13 @@ impl Flooding {
             database: Database::new(level, common.domain, common.max_objects, false),
             requests: Requests::new(),
             acknowledgements: Vec::new(),
-            transfer: Some(Transfer { covered: None, invite_at, give_up_at: now + PATIENCE }),
+            transfer: Some(Transfer {
+                covered: None,
+                invite_at,
+                give_up_at: now + PATIENCE,
+                lsps: 0,
+                refusal: None,
+            }),
             publisher: None,
             roots: Vec::new(),
             own: Own::default(),
@@ -83,23 +92,41 @@ impl Flooding {
     }
 
     /// `link` is the node at the other end of tedd's one link: the neighbour, or the LAN.
-    pub fn set_neighbors(&mut self, adjacent: &[SystemId], link: Option<NodeId>) {
+    pub fn set_neighbors(&mut self, adjacent: &[SystemId], link: Option<NodeId>, area: &IsisArea) {
         self.roots = adjacent.iter().map(|&id| self.database.node(LspId::of(id).node)).collect();
-        self.own.neighbor = link;
+        let has_level_2 = self.settings.level_bits() & Level::Two as u8 != 0;
+        self.own.content = Lsp::leaf(has_level_2, area, HOST_NAME, link);
+    }
+
+    /// An LSP was not taken, for the reason given.
+    pub fn note_refusal(&mut self, cause: String) {
+        if let Some(transfer) = &mut self.transfer {
+            transfer.refusal = Some(cause);
+        }
     }
 
     pub fn handle_lsp(&mut self, lsp: Lsp<'_>, out: &mut Outbox, now: Tick) {
         let (summary, own) = (lsp.summary, self.own_id());
-        if !self.broadcast {
+        let held = self.database.get(&summary.id).map(|stored| stored.summary);
+        // The network may have forgotten a purge sooner than tedd. Then the LSP must come again.
+        let loses_to_purge =
+            held.is_some_and(|held| held.lifetime == 0 && summary.compare(&held).is_lt());
+        if !self.broadcast && !loses_to_purge {
             self.acknowledgements.push(summary);
         }
         self.requests.remove(&summary.id);
+        // ISO 10589 7.3.16.4 (a).
+        if held.is_none() && summary.lifetime == 0 && summary.id != own {
+            return;
+        }
         match self.database.offer(lsp, now) {
             Err(full) => return out.leaving = Some(full.to_string()),
             Ok(false) => return self.note_own(&summary, now),
-            Ok(true) => {
-                self.transfer.iter_mut().for_each(|transfer| transfer.give_up_at = now + PATIENCE)
-            }
+            Ok(true) => {}
+        }
+        // Refreshes are no progress, as a large network always has some.
+        if let Some(transfer) = self.transfer.as_mut().filter(|_| held.is_none()) {
+            (transfer.give_up_at, transfer.lsps) = (now + PATIENCE, transfer.lsps + 1);
         }
         if summary.id.node[..6] != self.settings.system_id {
             return;
@@ -176,17 +203,18 @@ impl Flooding {
         let due = |timer: Option<Tick>| timer.is_some_and(|at| at <= now.tick);
         let mut pdus = Vec::new();
         self.database.handle_timeouts(now.tick);
-        if self.transfer.as_ref().is_some_and(|transfer| due(transfer.invite_at)) {
-            // The first makes the neighbour flood all it has. Later ones would only repeat that.
-            pdus.push(self.snp(true, Vec::new()));
-            self.transfer.iter_mut().for_each(|transfer| transfer.invite_at = None);
+        if let Some(transfer) = self.transfer.as_mut().filter(|transfer| due(transfer.invite_at)) {
+            // It makes the neighbour flood all it has, and is repeated until that begins.
+            let is_heard = transfer.lsps > 0 || transfer.covered.is_some();
+            transfer.invite_at = (!is_heard).then(|| now.tick + OWN_INTERVAL);
+            pdus.extend((!is_heard).then(|| self.snp(true, Vec::new())));
         }
         let mut entries = std::mem::take(&mut self.acknowledgements);
         entries.extend(self.requests.batch(BATCH, now.tick).into_iter().map(|(_, entry)| entry));
         pdus.extend(
             entries.chunks(Snp::MAX_ENTRIES).map(|entries| self.snp(false, entries.to_vec())),
         );
-        self.end_transfer(now);
+        self.end_transfer(out, now);
         if due(self.originate_at()) {
             self.originate(out, now.tick);
         }
@@ -222,12 +250,17 @@ impl Flooding {
         self.own_lsp(|_| 0, now)
     }
 
-    fn end_transfer(&mut self, now: Now) {
+    fn end_transfer(&mut self, out: &mut Outbox, now: Now) {
         let Some(transfer) = &self.transfer else { return };
         let missing = self.requests.count();
         if transfer.covered == Some(LspId::LAST) && missing == 0 {
             self.transfer = None;
             self.source.health().hints.clear();
+        } else if transfer.give_up_at <= now.tick && transfer.lsps == 0 {
+            // Staying would make the router send its whole database again and again.
+            let cause =
+                transfer.refusal.as_deref().unwrap_or("check area_key or domain_key, and the MTU");
+            out.leaving = Some(format!("no LSP could be taken: {cause}"));
         } else if transfer.give_up_at <= now.tick {
             (self.transfer, self.requests) = (None, Requests::new());
             if missing > 0 || self.broadcast {
@@ -247,8 +280,7 @@ impl Flooding {
 
     /// A neighbour has shown which instance it has of an LSP, and it is not newer than tedd's.
     fn note_own(&mut self, theirs: &Summary, now: Tick) {
-        let Some((ours, _, made_at)) = self.own.made.filter(|(ours, ..)| ours.id == theirs.id)
-        else {
+        let Some((ours, made_at)) = self.own.made.filter(|(ours, ..)| ours.id == theirs.id) else {
             return;
         };
         if theirs.compare(&ours).is_ge() {
@@ -259,11 +291,19 @@ impl Flooding {
     }
 
     fn originate_at(&self) -> Option<Tick> {
-        let Some((summary, neighbor, made_at)) = self.own.made else {
+        let Some((summary, made_at)) = self.own.made else {
             return self.transfer.is_none().then_some(Tick::START);
         };
-        let stands = self.database.get(&summary.id).is_some_and(|stored| stored.summary == summary);
-        Some(made_at + if stands && neighbor == self.own.neighbor { REFRESH } else { OWN_INTERVAL })
+        let stands =
+            |stored: &Stored| stored.summary == summary && *stored.content == self.own.content;
+        Some(
+            made_at
+                + if self.database.get(&summary.id).is_some_and(stands) {
+                    REFRESH
+                } else {
+                    OWN_INTERVAL
+                },
+        )
     }
 
     fn originate(&mut self, out: &mut Outbox, now: Tick) {
@@ -277,8 +317,7 @@ impl Flooding {
             });
             return;
         };
-        let has_level_2 = self.settings.level_bits() & Level::Two as u8 != 0;
-        let content = Lsp::leaf(has_level_2, &self.settings.area, HOST_NAME, self.own.neighbor);
+        let content = self.own.content.clone();
         let summary = Summary { lifetime: LIFETIME, id, sequence, checksum: 0 };
         let bytes =
             Lsp { summary, content: &content }.encode(self.database.level, self.key.as_ref());
@@ -289,13 +328,12 @@ impl Flooding {
         if let Err(full) = self.database.offer(Lsp { content: &content, ..signed }, now) {
             out.leaving = Some(full.to_string());
         }
-        (self.own.made, self.own.send_at) =
-            (Some((signed.summary, self.own.neighbor, now)), Some(now));
+        (self.own.made, self.own.send_at) = (Some((signed.summary, now)), Some(now));
     }
 
     /// tedd's LSP, if it is the newest, with the lifetime that `lifetime` gives for its age.
     fn own_lsp(&self, lifetime: impl Fn(u16) -> u16, now: Tick) -> Option<Vec<u8>> {
-        let (summary, _, made_at) = self.own.made?;
+        let (summary, made_at) = self.own.made?;
         let stored = self.database.get(&summary.id).filter(|stored| stored.summary == summary)?;
         let lifetime = lifetime(now.since(made_at).as_secs().try_into().unwrap_or(u16::MAX));
         let content = if lifetime == 0 { &stored.content[..1] } else { &stored.content };

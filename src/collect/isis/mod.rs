@@ -24,6 +24,8 @@ use crate::{
 pub const GROUPS: [[u8; 6]; 3] =
     [[0x09, 0, 0x2b, 0, 0, 0x05], [0x01, 0x80, 0xc2, 0, 0, 0x14], [0x01, 0x80, 0xc2, 0, 0, 0x15]];
 
+pub const MAX_AREA_BYTES: usize = 13;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
     pub system_id: SystemId,

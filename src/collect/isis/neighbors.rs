@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::Settings;
+use super::{MAX_AREA_BYTES, Settings};
 use crate::{
-    model::{IgpId, Tick},
+    model::{IgpId, IsisArea, Tick},
     wire::isis::{Handshake, Hello, Level, LspId, NodeId, SystemId, ThreeWay},
 };
 
@@ -118,6 +118,16 @@ impl Neighbors {
             true => (lan_id[..6] == system_id && lan_id[6] != 0).then_some(lan_id),
             false => Some(LspId::of(system_id).node),
         }
+    }
+
+    /// The area that tedd says it is in. It is always a neighbour's: a router that finds another
+    /// area in level 2 sets its attached bit, and so draws its own area's default traffic.
+    pub fn area<'a>(&'a self, level: Level, ours: &'a IsisArea) -> &'a IsisArea {
+        let mut theirs = self
+            .heard(level)
+            .flat_map(|neighbor| &neighbor.hello.areas)
+            .filter(|area| area.0.len() <= MAX_AREA_BYTES);
+        theirs.clone().find(|area| *area == ours).or_else(|| theirs.next()).unwrap_or(ours)
     }
 
     /// The parts of a hello that depend on the neighbours. `level` is that of a LAN hello.

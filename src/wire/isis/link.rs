@@ -6,8 +6,8 @@ use foldhash::{HashMap, HashSet};
 
 use crate::{
     model::{
-        AdjacencyKind, AdjacencySid, Adjacent, Ends, Field, IgpId, Link, LinkAttributes, LocalEnd,
-        NodeKey, SetScope,
+        AdjacencyKind, AdjacencySid, Adjacent, Ends, Field, Fill, IgpId, Link, LinkAttributes,
+        LocalEnd, NodeKey, SetScope,
     },
     wire::{
         Reader, te,
@@ -34,11 +34,14 @@ const VALUES: [(u16, Field); 13] = [
 /// In the first byte of an ASLA mask's lengths: these applications use the classic values.
 const LEGACY: u8 = 0x80;
 
+/// Links, or lists of SRLGs, that share a neighbour and a local end. Unnumbered parallel links may.
+const MAX_NAMESAKES: usize = 64;
+
 /// Gathers a node's links, whose parts may be spread over several TLVs and fragments.
 pub struct Links<'a> {
     local: NodeKey,
     entries: Vec<Entry<'a>>,
-    risks: HashMap<IgpId, Vec<Risks<'a>>>,
+    risks: HashMap<(IgpId, LocalEnd), Vec<Risks<'a>>>,
 }
 
 /// One neighbour in one TLV.
@@ -52,7 +55,6 @@ struct Entry<'a> {
 
 /// SRLGs, which come apart from their link.
 struct Risks<'a> {
-    ends: Ends,
     scope: Option<SetScope>,
     values: Tlv<'a>,
 }
@@ -98,12 +100,22 @@ impl<'a> Links<'a> {
             let result = each(short_tlvs(entry.subs), |tlv| read_end(tlv, &mut ends).map(drop));
             ends.put_in_order();
             // A link with much to say comes in several entries that name the same ends.
-            let name = (remote.igp_id, entry.topology, ends.local_end());
-            let same =
-                |&&place: &&usize| name.2 != LocalEnd::Unnamed && links[place].link.ends == ends;
-            let place = places.get(&name).filter(same).copied().unwrap_or(links.len());
-            if place == links.len() {
-                places.insert(name, place);
+            let namesakes: &mut Vec<usize> =
+                places.entry((remote.igp_id, entry.topology, ends.local_end())).or_default();
+            let same = namesakes
+                .iter()
+                .copied()
+                .find(|&place| is_same_link(&links[place].link.ends, &ends));
+            let place = same.unwrap_or(links.len());
+            if let Some(known) = links.get_mut(place).map(|known| &mut known.link.ends) {
+                known.local_addresses.extend(ends.local_addresses.iter().copied());
+                known.remote_addresses.extend(ends.remote_addresses.iter().copied());
+                known.fill(&ends);
+                known.put_in_order();
+            } else {
+                if ends.local_end() != LocalEnd::Unnamed && namesakes.len() < MAX_NAMESAKES {
+                    namesakes.push(place);
+                }
                 let link = Link { ends, ..Link::default() };
                 links.push(Adjacent { remote, topology: entry.topology, link });
             }
@@ -120,7 +132,8 @@ impl<'a> Links<'a> {
             let link = &mut links[place].link;
             let classic = LinkAttributes { igp_metric: None, ..link.attributes.clone() };
             if let Some(set) = te::set(&mut link.details_mut().sets, scope) {
-                set.attributes = classic;
+                let srlgs = set.attributes.srlgs.take().or(classic.srlgs.clone());
+                set.attributes = LinkAttributes { srlgs, ..classic };
             }
         }
         links.iter_mut().for_each(|adjacent| adjacent.link.borrow_from_applications());
@@ -154,17 +167,21 @@ impl<'a> Links<'a> {
         }
         let values = Tlv { kind, value: reader.0 };
         values.words().ok().map(drop)?;
-        self.risks.entry(neighbor).or_default().push(Risks { ends, scope, values });
-        Some(())
+        ends.put_in_order();
+        let list = self.risks.entry((neighbor, ends.local_end())).or_default();
+        (list.len() < MAX_NAMESAKES).then(|| list.push(Risks { scope, values }))
     }
 
     fn add_risks(&self, Adjacent { remote, link, .. }: &mut Adjacent) {
-        for Risks { ends, scope, values } in self.risks.get(&remote.igp_id).into_iter().flatten() {
-            let own = &link.ends;
-            let named = ends.local_addresses.iter().any(|one| own.local_addresses.contains(one))
-                || ends.local_id.is_some() && ends.local_id == own.local_id;
+        let addresses = link.ends.local_addresses.iter().map(|&address| LocalEnd::Address(address));
+        let names = addresses.chain(link.ends.local_id.map(LocalEnd::LinkId));
+        let found: Vec<&Risks<'_>> =
+            names.filter_map(|name| self.risks.get(&(remote.igp_id, name))).flatten().collect();
+        // RFC 6119 section 4.4: IPv4's list outranks that of IPv6.
+        let has_ipv4 = found.iter().any(|risks| risks.values.kind == 138);
+        for Risks { scope, values } in found {
             let into = match scope {
-                _ if !named => None,
+                None if has_ipv4 && values.kind == 139 => None,
                 None => Some(&mut link.attributes),
                 Some(scope) => {
                     te::set(&mut link.details_mut().sets, *scope).map(|set| &mut set.attributes)
@@ -174,6 +191,20 @@ impl<'a> Links<'a> {
             into.map(|into| te::read(&[(values.kind, Field::Srlgs)], *values, into));
         }
     }
+}
+
+/// For two entries with one local end: whether nothing else that both name differs.
+fn is_same_link(a: &Ends, b: &Ends) -> bool {
+    let ids = |a: Option<u32>, b: Option<u32>| a.zip(b).is_none_or(|(a, b)| a == b);
+    let addresses = |v4: bool| {
+        let [a, b] =
+            [a, b].map(|ends| ends.remote_addresses.iter().find(|address| address.is_ipv4() == v4));
+        a.zip(b).is_none_or(|(a, b)| a == b)
+    };
+    ids(a.local_id, b.local_id)
+        && ids(a.remote_id, b.remote_id)
+        && addresses(true)
+        && addresses(false)
 }
 
 fn entry<'a>(kind: u16, topology: u16, reader: &mut Reader<'a>) -> Option<Entry<'a>> {

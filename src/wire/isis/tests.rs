@@ -76,6 +76,41 @@ fn the_parts_of_a_link_are_joined_across_fragments_and_parallel_links_are_not() 
 }
 
 #[test]
+fn parts_are_joined_by_all_that_they_name() {
+    let part =
+        |ids: &str, more: String| tlv(22, &neighbor(&[tlv(6, "0a000001"), ids.into(), more]));
+    let [a, b] = ["00000001 00000000", "00000002 00000000"].map(|ids| tlv(4, ids));
+    let (delay, metric) = (|| tlv(33, "000003e8"), || tlv(18, "000007"));
+    let links = described(&[&[
+        part(&a, delay()),
+        part(&b, delay()),
+        part("", metric()),
+        part(&b, metric()),
+    ]])
+    .links;
+    assert!(
+        links.len() == 2
+            && links.iter().all(|adjacent| adjacent.link.attributes.present().iter().count() == 3)
+    );
+}
+
+#[test]
+fn the_ipv4_srlgs_outrank_those_of_ipv6_and_an_applications_outrank_both() {
+    let address = "20010db8000000000000000000000001";
+    let tlvs = [
+        tlv(22, &neighbor(&[tlv(6, "0a000001"), tlv(12, address), tlv(16, "81 00 40")])),
+        tlv(139, &format!("{R2} 00 {address} 00000002")),
+        tlv(138, &format!("{R2} 01 0a000001 0a000002 00000001")),
+        tlv(238, &format!("{R2} 01 00 40 06 {} 00000003", tlv(6, "0a000001"))),
+    ];
+    let link = described(&[&tlvs]).links.remove(0).link;
+    assert_eq!(
+        [&link.attributes, &link.sets()[0].attributes].map(|set| set.srlgs.as_deref().cloned()),
+        [Some(vec![1]), Some(vec![3])]
+    );
+}
+
+#[test]
 fn srlgs_find_unnumbered_and_ipv6_links_and_their_application() {
     let address = "20010db8000000000000000000000001";
     let tlvs = [

@@ -320,3 +320,60 @@ fn both_levels_share_a_point_to_point_adjacency_as_far_as_the_router_has_them() 
     bench.run(20);
     assert_eq!((bench.links(), level_1.health().sessions), ([4, 0], 0));
 }
+
+#[test]
+fn refreshes_do_not_keep_a_transfer_without_csnps_from_ending() {
+    let mut bench = bench(Model { talks: (true, false), ..Model::new(3, false, None) });
+    for _ in 0..5 {
+        bench.run(10);
+        let refresh = bench.router.advertise(id(3), &[2], 10);
+        bench.exchange(vec![refresh]);
+    }
+    assert!(bench.is_synced());
+}
+
+#[test]
+fn in_level_2_tedd_is_in_its_neighbours_area_so_that_no_attached_bit_is_set() {
+    let ours = Settings { area: "49.0777".parse().unwrap(), ..ours(None) };
+    let mut bench = join(ours, Model::new(2, false, None), 100);
+    bench.run(2);
+    assert_eq!(bench.router.lsps[&id(TEDD)].1[1..7], [1, 4, 3, 0x49, 0, 1]);
+}
+
+#[test]
+fn a_purge_does_not_hide_a_router_that_returns_with_a_low_number() {
+    for was_held in [false, true] {
+        let mut bench = synced(1 + u16::from(was_held), false);
+        let purge = (0..9).map(|_| bench.router.replace(id(2), vec![3], 0)).last().unwrap();
+        bench.exchange(vec![purge]);
+        bench.run(50);
+        bench.router.lsps.remove(&id(2));
+        let again = bench.router.advertise(id(2), &[1], 20);
+        bench.exchange(vec![again]);
+        assert!(bench.run_until(if was_held { 16 } else { 0 }, |bench| bench.with_metric(20) == 1));
+    }
+}
+
+#[test]
+fn with_a_wrong_key_for_lsps_tedd_leaves_and_spares_the_router_its_retransmissions() {
+    let ours = Settings { hello_key: sha("secret"), ..ours(sha("other")) };
+    let mut bench = join(ours, Model::new(2, false, sha("secret")), 100);
+    bench.run(40);
+    assert!(
+        bench.out.leaving.as_ref().unwrap().starts_with("no LSP could be taken: its key differs")
+            && !bench.is_synced()
+    );
+}
+
+#[test]
+fn in_a_recording_a_purged_router_does_not_come_back_with_its_other_fragments() {
+    use crate::wire::isis::Summary;
+    let mut database = super::Database::new(Level::Two, Default::default(), 10, true);
+    for (fragment, lifetime) in [(1, 1200), (0, 0)] {
+        let summary =
+            Summary { lifetime, id: LspId { fragment, ..id(1) }, sequence: 1, checksum: 1 };
+        database.offer(Lsp { summary, content: &[3] }, Now::START.tick).unwrap();
+    }
+    database.handle_timeouts(Now::START.tick + Duration::from_secs(60));
+    assert_eq!(database.poll_timeout(), None);
+}
