@@ -10,7 +10,7 @@ use crate::{
     ted::Area,
 };
 
-/// A Traffic Engineering Database: each link's delay, loss and utilization, from BGP-LS.
+/// A Traffic Engineering Database: each link's delay, loss and utilization, from BGP-LS, IS-IS, OSPF and BMP.
 #[derive(Parser)]
 #[command(name = "tedd", version, after_help = "New here? Run `tedd demo`.")]
 pub struct Args {
@@ -173,7 +173,7 @@ pub struct Links {
     /// Only links whose delay or loss the router marks as anomalous
     #[arg(long)]
     pub anomalous: bool,
-    /// Only links that are kept from a session that has ended
+    /// Only links whose source has been lost, or cannot reach their router
     #[arg(long)]
     pub stale: bool,
     /// Only links that the far end does not advertise back

@@ -2,6 +2,8 @@
 
 use std::io;
 
+use foldhash::{HashMap, HashSet};
+
 use super::{
     args::{Links, Sort},
     names::{self, Names},
@@ -41,9 +43,16 @@ pub async fn list(client: &mut Client, options: Links, out: &mut Output) -> anyh
 }
 
 pub fn sort(links: &mut [api::Link], by: Sort, names: &Names) {
-    links.sort_by_cached_key(|link| {
-        [&link.local_node, &link.remote_node].map(|id| names::natural(&names.node(id)))
-    });
+    // There are far fewer nodes than links, so those are put in order first.
+    let ids: HashSet<&String> =
+        links.iter().flat_map(|link| [&link.local_node, &link.remote_node]).collect();
+    let mut ids: Vec<_> =
+        ids.into_iter().map(|id| (names::natural(&names.node(id)), id.clone())).collect();
+    ids.sort_unstable();
+    let alike = ids.chunk_by(|a, b| a.0 == b.0).enumerate();
+    let ranks: HashMap<&String, usize> =
+        alike.flat_map(|(rank, ids)| ids.iter().map(move |(_, id)| (id, rank))).collect();
+    links.sort_by_cached_key(|link| [&link.local_node, &link.remote_node].map(|id| ranks[id]));
     if by != Sort::Name {
         links.sort_by(|a, b| {
             figure(b, by).unwrap_or(-1.0).total_cmp(&figure(a, by).unwrap_or(-1.0))

@@ -5,7 +5,11 @@ use crate::{
     model::{NodeKey, NodeNames, Routers},
 };
 
-pub struct Names(Routers);
+pub struct Names {
+    routers: Routers,
+    /// By id, for the nodes that were advertised.
+    labels: foldhash::HashMap<String, String>,
+}
 
 impl Names {
     pub fn new<'a>(nodes: impl IntoIterator<Item = &'a api::Node>) -> Self {
@@ -16,7 +20,13 @@ impl Names {
                 router_ids: node.router_ids.iter().filter_map(|id| id.parse().ok()).collect(),
             })
         };
-        Self(Routers::new(nodes.into_iter().filter_map(names).collect(), &[]))
+        let nodes: Vec<NodeNames> = nodes.into_iter().filter_map(names).collect();
+        let keys: Vec<NodeKey> = nodes.iter().map(|node| node.key).collect();
+        let routers = Routers::new(nodes, &[]);
+        Self {
+            labels: keys.iter().map(|key| (key.to_string(), routers.label(key))).collect(),
+            routers,
+        }
     }
 
     pub async fn fetch(client: &mut Client) -> Result<Self, api::Error> {
@@ -24,7 +34,8 @@ impl Names {
     }
 
     pub fn node(&self, id: &str) -> String {
-        id.parse::<NodeKey>().map_or_else(|_| id.to_owned(), |key| self.0.label(&key))
+        let parsed = || id.parse().map_or_else(|_| id.to_owned(), |key| self.routers.label(&key));
+        self.labels.get(id).cloned().unwrap_or_else(parsed)
     }
 
     pub fn link(&self, link: &api::Link) -> String {

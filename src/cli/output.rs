@@ -3,13 +3,17 @@
 use std::{
     fmt::Display,
     io::{self, BufWriter, Stdout, Write},
+    iter::repeat_n,
 };
 
-use comfy_table::{CellAlignment, presets};
 use serde::Serialize;
 use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
 
-use crate::{api::json, model::text::Printable};
+use crate::{
+    api::json,
+    model::text::{Printable, is_active},
+};
 
 pub struct Output(BufWriter<Stdout>);
 
@@ -39,19 +43,34 @@ impl Output {
     }
 
     pub fn table(&mut self, table: Table) -> io::Result<()> {
-        let mut layout = comfy_table::Table::new();
-        layout.load_style(presets::NOTHING);
-        let columns: Vec<_> = table.0.into_iter().filter(|column| column.shown).collect();
-        if columns.iter().any(|column| !column.title.is_empty()) {
-            layout.add_row(columns.iter().map(|column| column.title));
+        let mut columns: Vec<_> = table.0.into_iter().filter(|column| column.shown).collect();
+        let has_titles = columns.iter().any(|column| !column.title.is_empty());
+        for column in &mut columns {
+            let active = column.cells.iter_mut().filter(|cell| cell.contains(is_active));
+            active.for_each(|cell| *cell = Printable(cell).to_string());
+            column.cells.splice(..0, has_titles.then(|| column.title.to_owned()));
         }
+        let width =
+            |column: &Column| column.cells.iter().map(|cell| cell.width()).max().unwrap_or(0);
+        let (widths, mut line): (Vec<usize>, _) =
+            (columns.iter().map(width).collect(), String::new());
         for row in 0..columns.first().map_or(0, |column| column.cells.len()) {
-            layout.add_row(columns.iter().map(|column| Printable(&column.cells[row])));
+            line.clear();
+            for (Column { cells, flush_right, .. }, width) in columns.iter().zip(&widths) {
+                let room = width - cells[row].width();
+                let before = if *flush_right { room } else { 0 };
+                line.extend(repeat_n(' ', before));
+                line.push_str(&cells[row]);
+                line.extend(repeat_n(' ', room - before + 2));
+            }
+            self.line(line.trim_end())?;
         }
-        for (place, column) in layout.column_iter_mut().zip(&columns) {
-            place.set_padding((0, 2)).set_cell_alignment(column.alignment);
-        }
-        layout.lines().try_for_each(|line| self.line(line.trim_end()))
+        Ok(())
+    }
+
+    /// For JSON that is made already.
+    pub fn bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.write_all(bytes)
     }
 
     /// Names on the left and values on the right. Pairs without a value are left out.
@@ -71,7 +90,7 @@ pub struct Table(Vec<Column>);
 
 struct Column {
     title: &'static str,
-    alignment: CellAlignment,
+    flush_right: bool,
     cells: Vec<String>,
     shown: bool,
 }
@@ -83,7 +102,7 @@ impl Table {
 
     pub fn text<T>(mut self, title: &'static str, rows: &[T], cell: impl Fn(&T) -> String) -> Self {
         let cells = rows.iter().map(cell).collect();
-        self.0.push(Column { title, alignment: CellAlignment::Left, cells, shown: true });
+        self.0.push(Column { title, flush_right: false, cells, shown: true });
         self
     }
 
@@ -94,8 +113,7 @@ impl Table {
         rows: &[T],
         cell: impl Fn(&T) -> Option<String>,
     ) -> Self {
-        self.text(title, rows, |row| or_dash(cell(row)))
-            .edit(|column| column.alignment = CellAlignment::Right)
+        self.text(title, rows, |row| or_dash(cell(row))).edit(|column| column.flush_right = true)
     }
 
     /// Leaves out the last column unless `shown`.

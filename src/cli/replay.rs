@@ -1,6 +1,9 @@
 //! `tedd replay`: the TED in files, without a daemon.
 
-use std::{io, sync::Arc};
+use std::{
+    io,
+    sync::{Arc, mpsc},
+};
 
 use super::{
     args::{Replay, Sort},
@@ -15,12 +18,14 @@ use crate::{
     config::Config,
     daemon::recording::{self, Listener},
     model::{Now, text::Printable},
-    serve::{self, render},
-    ted::{self, Follower, Snapshot, Step, Ted, View, damping::Damping},
+    serve::{self, document::Document, render},
+    ted::{self, Follower, Selection, Snapshot, Step, Ted, View, damping::Damping},
 };
 
 /// The same files always give the same output.
 const EPOCH: u64 = 1;
+/// More would only wait for the output.
+const MAX_THREADS: usize = 8;
 
 pub fn run(replay: &Replay, config: Config, out: &mut Output) -> anyhow::Result<()> {
     let damped = replay.view.map_or(replay.events, |view| view == api::View::Announced);
@@ -45,13 +50,37 @@ pub fn run(replay: &Replay, config: Config, out: &mut Output) -> anyhow::Result<
     }
     ted.keep_recordings(damping, end);
     ted.commit(end);
-    let snapshot = render::whole(&ted.snapshot(), View::Announced);
+    let snapshot = ted.snapshot();
+    // The process is about to end, and freeing a large TED piece by piece takes a while.
+    std::mem::forget(ted);
     if replay.json {
-        out.json(&snapshot)?
+        print_json(&Document::new(&snapshot, &Selection::default(), View::Announced), out)?
     } else {
-        print(snapshot, out)?
+        print(render::whole(&snapshot, View::Announced), out)?
     }
     Ok(())
+}
+
+/// The cores make the pieces in turn.
+fn print_json(document: &Document, out: &mut Output) -> io::Result<()> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
+    std::thread::scope(|scope| {
+        let maker = |first| {
+            let (sender, pieces) = mpsc::sync_channel(4);
+            scope.spawn(move || {
+                (first..document.pieces())
+                    .step_by(cores)
+                    .try_for_each(|index| sender.send(document.piece(index)))
+            });
+            pieces
+        };
+        let makers: Vec<_> = (0..cores).map(maker).collect();
+        makers
+            .iter()
+            .cycle()
+            .map_while(|pieces| pieces.recv().ok())
+            .try_for_each(|piece| out.bytes(&piece))
+    })
 }
 
 fn print(mut snapshot: api::Snapshot, out: &mut Output) -> io::Result<()> {

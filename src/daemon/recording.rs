@@ -1,11 +1,10 @@
 //! Plays files into a TED on their own clock, and says on standard error what was read.
 
 use std::{
-    cell::OnceCell,
     fs::File,
     io::{self, Read, Write},
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{Arc, OnceLock, mpsc},
     time::{Duration, Instant},
 };
 
@@ -24,8 +23,11 @@ use crate::{
 /// Without a listener, commits only free what was withdrawn.
 const REPORTS_PER_COMMIT: u32 = 4096;
 
+/// Enough to keep both threads busy.
+const WAITING_BATCHES: usize = 16;
+
 /// Gets the snapshot after each message and each timer. Its first error ends the reading.
-pub type Listener<'a> = &'a mut dyn FnMut(&Snapshot) -> io::Result<()>;
+pub type Listener<'a> = &'a mut (dyn FnMut(&Snapshot) -> io::Result<()> + Send);
 
 /// Gives the speakers that were recorded, and the time at which the last file ends.
 pub fn play(
@@ -34,21 +36,27 @@ pub fn play(
     ted: &mut Ted,
     listener: Option<Listener<'_>>,
 ) -> anyhow::Result<(Vec<Arc<Source>>, Now)> {
-    let failure = OnceCell::new();
+    // Waking a thread costs more than a report, but a listener may be following a pipe.
+    let (failure, batch_size) = (OnceLock::new(), if listener.is_some() { 1 } else { 64 });
     let mut player = Player { ted, listener, failure: &failure, now: Now::START, uncommitted: 0 };
-    let mut sink = |report, now| player.handle(report, now);
-    let mut capture = Capture::new(settings, &mut sink);
-    for (index, path) in paths.iter().enumerate() {
-        let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy();
-        let summary = Progress::open(path, &failure)
-            .map_err(capture::Error::from)
-            .and_then(|file| capture.read(&name, file, index + 1 == paths.len()));
-        if failure.get().is_some() {
-            break;
-        }
-        tell(path, &summary.with_context(|| format!("cannot read {}", path.display()))?);
-    }
-    let (sources, end) = capture.finish();
+    // As in the daemon, decoding and the TED each have a thread.
+    let (sources, end) = std::thread::scope(|scope| {
+        let (intake, batches) = mpsc::sync_channel::<Vec<_>>(WAITING_BATCHES);
+        scope.spawn(|| {
+            batches.into_iter().flatten().for_each(|(report, now)| player.handle(report, now))
+        });
+        let mut batch = Vec::new();
+        let mut sink = |report, now| {
+            batch.push((report, now));
+            if batch.len() >= batch_size {
+                // Only a panic ends the other thread, and the scope passes that on.
+                let _ = intake.send(std::mem::take(&mut batch));
+            }
+        };
+        let result = read(paths, settings, &mut sink, &failure);
+        let _ = intake.send(batch);
+        result
+    })?;
     player.run_until(end);
     player.commit();
     if let Some(error) = failure.into_inner() {
@@ -58,10 +66,30 @@ pub fn play(
     Ok((sources, end))
 }
 
+fn read(
+    paths: &[PathBuf],
+    settings: capture::Settings,
+    sink: &mut dyn FnMut(Report, Now),
+    failure: &OnceLock<io::Error>,
+) -> anyhow::Result<(Vec<Arc<Source>>, Now)> {
+    let mut capture = Capture::new(settings, sink);
+    for (index, path) in paths.iter().enumerate() {
+        let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy();
+        let summary = Progress::open(path, failure)
+            .map_err(capture::Error::from)
+            .and_then(|file| capture.read(&name, file, index + 1 == paths.len()));
+        if failure.get().is_some() {
+            break;
+        }
+        tell(path, &summary.with_context(|| format!("cannot read {}", path.display()))?);
+    }
+    Ok(capture.finish())
+}
+
 struct Player<'a, 'b> {
     ted: &'a mut Ted,
     listener: Option<Listener<'b>>,
-    failure: &'a OnceCell<io::Error>,
+    failure: &'a OnceLock<io::Error>,
     now: Now,
     uncommitted: u32,
 }
@@ -171,7 +199,7 @@ fn conclude(source: &Source) {
 struct Progress<'a> {
     file: Box<dyn Read>,
     /// Once this is set, the file seems to end.
-    failure: &'a OnceCell<io::Error>,
+    failure: &'a OnceLock<io::Error>,
     size: Option<u64>,
     read: u64,
     shown: Instant,
@@ -182,7 +210,7 @@ impl<'a> Progress<'a> {
     const DELAY: Duration = Duration::from_secs(1);
     const LINE_INTERVAL: Duration = Duration::from_secs(2);
 
-    fn open(path: &Path, failure: &'a OnceCell<io::Error>) -> io::Result<Self> {
+    fn open(path: &Path, failure: &'a OnceLock<io::Error>) -> io::Result<Self> {
         let (file, size): (Box<dyn Read>, _) = if path == Path::new("-") {
             (Box::new(io::stdin()), None)
         } else {

@@ -7,10 +7,16 @@ pub struct Hex<'a>(pub &'a [u8]);
 
 impl fmt::Display for Hex<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
-        for byte in self.0 {
-            f.write_char(digit(byte >> 4))?;
-            f.write_char(digit(byte & 0xf))?;
+        let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble)];
+        for bytes in self.0.chunks(16) {
+            let mut pairs = [[0; 2]; 16];
+            pairs
+                .iter_mut()
+                .zip(bytes)
+                .for_each(|(pair, byte)| *pair = [digit(byte >> 4), digit(byte & 0xf)]);
+            f.write_str(
+                str::from_utf8(pairs[..bytes.len()].as_flattened()).map_err(|_| fmt::Error)?,
+            )?;
         }
         Ok(())
     }

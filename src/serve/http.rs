@@ -15,14 +15,17 @@ use serde::Serialize;
 use tokio::net::TcpListener;
 use tonic::{Code, Status};
 
-use super::{Service, link_metrics, metrics, query, render};
+use super::{
+    Service,
+    document::{Document, encode},
+    link_metrics, metrics, query,
+};
 use crate::{
-    api::{self, ObjectKind, change::Object, json, words},
-    ted::{Item, Selection, View},
+    api::{self, ObjectKind, words},
+    ted::Selection,
 };
 
 const JSON: &str = "application/json";
-const OBJECTS_PER_PIECE: usize = 128;
 const INDEX: &str = "tedd\n\n/metrics\n/healthz\n/readyz\n/api/v1/status\n/api/v1/snapshot\n/api/v1/nodes\n\
                      /api/v1/nodes/NAME\n/api/v1/links\n/api/v1/links/ID\n/api/v1/prefixes\n";
 
@@ -140,9 +143,8 @@ fn snapshot(
     let (view, filter) = (query::view(request.view)?, query::filter(request.filter)?);
     let snapshot = service.published.latest();
     let pieces = service.transfer(move || {
-        let mut items: Vec<Item> = snapshot.items(&Selection::new(filter, &snapshot)).collect();
-        items.sort_by_cached_key(|item| (item.key().kind(), item.key().to_string()));
-        json_pieces(&render::heading(&snapshot, view), items, view)
+        let document = Document::new(&snapshot, &Selection::new(filter, &snapshot), view);
+        (0..document.pieces()).map(move |index| document.piece(index))
     })?;
     Ok(([(header::CONTENT_TYPE, JSON)], Body::from_stream(pieces)).into_response())
 }
@@ -167,44 +169,6 @@ fn read_parameter(
         }
     }
     Ok(())
-}
-
-/// The JSON of `heading`, with `items` (sorted by kind) written into its empty lists.
-fn json_pieces(
-    heading: &api::Snapshot,
-    items: Vec<Item>,
-    view: View,
-) -> impl Iterator<Item = Vec<u8>> + use<> {
-    let frame = encode(heading);
-    // The lists are in the order of the kinds, and nothing else in a heading has brackets.
-    let list_ends: Vec<usize> = (0..frame.len()).filter(|&at| frame[at] == b']').collect();
-    let (mut items, mut written) = (items.into_iter(), 0);
-    std::iter::from_fn(move || {
-        let mut piece = Vec::new();
-        for item in items.by_ref().take(OBJECTS_PER_PIECE) {
-            let end = list_ends[item.key().kind() as usize];
-            piece.extend(if written == end { b"," } else { &frame[written..end] });
-            written = end;
-            piece.extend(match render::object(&item, view) {
-                Object::Node(node) => encode(&node),
-                Object::Link(link) => encode(&link),
-                Object::Prefix(prefix) => encode(&prefix),
-                Object::Srv6Sid(sid) => encode(&sid),
-                _ => Vec::new(),
-            });
-        }
-        if items.len() == 0 && written < frame.len() {
-            piece.extend(frame[written..].iter().chain(b"\n"));
-            written = frame.len();
-        }
-        (!piece.is_empty()).then_some(piece)
-    })
-}
-
-fn encode(message: &impl Serialize) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(1024);
-    json::write(&mut bytes, message).expect("the daemon's own messages hold no unknown enum value");
-    bytes
 }
 
 fn answer(message: &impl Serialize) -> Response {

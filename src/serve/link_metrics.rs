@@ -35,7 +35,9 @@ const SERIES: [(&str, &str, Read); 15] = [
     ("anomalous", "1 if the router marks the delay or the loss as anomalous.", |e| {
         values(e).anomalous_bits().into_iter().max().flatten().map(f64::from)
     }),
-    ("stale", "1 if the link is kept from a session that has ended.", |e| Some(e.stale.into())),
+    ("stale", "1 if the link's source has been lost, or cannot reach its router.", |e| {
+        Some(e.stale.into())
+    }),
     ("max_bandwidth_bytes_per_second", "The link's capacity.", |e| rate(values(e).max_bandwidth)),
     ("max_reservable_bandwidth_bytes_per_second", "What may be reserved in all.", |e| {
         rate(values(e).max_reservable)

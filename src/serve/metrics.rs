@@ -94,7 +94,7 @@ fn record_source(source: &api::SourceStatus) {
     }
     set(
         "tedd_source_stale_objects",
-        "Objects kept from a session that has ended.",
+        "Objects kept from a session that has ended, or from a router out of reach.",
         &name,
         source.stale_objects,
     );

@@ -1,5 +1,6 @@
 //! What the daemon answers: gRPC, JSON and Prometheus metrics, all from immutable snapshots.
 
+pub mod document;
 pub mod grpc;
 pub mod http;
 mod link_metrics;
