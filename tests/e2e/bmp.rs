@@ -165,3 +165,15 @@ fn a_table_past_its_limit_turns_stale() {
             .contains("max_objects of 1")
     );
 }
+
+#[test]
+fn a_connection_whose_table_a_later_one_takes_over_is_closed() {
+    let daemon = station("");
+    let mut first = connect(&daemon, &session(&[link(1, 2, 1000)]));
+    daemon.links_when("the link", |links| links.len() == 1);
+    let second = connect(&daemon, &session(&[link(1, 2, 1000)]));
+    assert_eq!(first.read(&mut [0]).unwrap(), 0);
+    assert!(daemon.status_when("the cause", |_| true).sources[0].last_error.contains("same table"));
+    drop(second);
+    daemon.status_when("the end", |status| status.sources[1].state() == SourceState::Down);
+}

@@ -120,7 +120,15 @@ async fn follow(mut stream: TcpStream, mut station: Station, intake: &Intake) {
     let (mut buffer, mut reports) = (Vec::new(), VecDeque::new());
     let cause = loop {
         buffer.reserve(READ_BYTES);
-        match (&mut stream).take(READ_BYTES as u64).read_buf(&mut buffer).await {
+        let mut chunk = (&mut stream).take(READ_BYTES as u64);
+        // If the router still holds this connection, it dials again and sends its tables anew.
+        let Some(read) = station.replaced.run_until_cancelled(chunk.read_buf(&mut buffer)).await
+        else {
+            let cause = "closed a connection, as a later one from its address sends the same table";
+            station.source.fail(cause.to_owned(), clock::now());
+            break cause.to_owned();
+        };
+        match read {
             Ok(0) => break "the router closed the connection".to_owned(),
             Ok(_) => {}
             Err(error) => break format!("the connection broke: {error}"),

@@ -6,6 +6,8 @@ use std::{
     sync::Arc,
 };
 
+use tokio_util::sync::CancellationToken;
+
 use super::Registry;
 use crate::{
     collect::bgp::{Inbound, PathIds},
@@ -27,6 +29,8 @@ pub struct Station {
     /// The tables that have had BGP-LS. `None` for one that is past its limit.
     tables: BTreeMap<(PeerKey, Rib), Option<Inbound>>,
     pub link_state_updates: u64,
+    /// A later connection has taken over one of its tables.
+    pub replaced: CancellationToken,
 }
 
 type PeerKey = (Option<IpAddr>, u64);
@@ -34,9 +38,16 @@ type PeerKey = (Option<IpAddr>, u64);
 impl Station {
     /// `None` if there is no room for another source.
     pub fn new(router: IpAddr, registry: Arc<Registry>, now: Now) -> Option<Self> {
-        let source = registry.take(&router.to_string(), now)?;
+        let source = registry.take(&router.to_string(), None, now)?;
         source.health().hints = vec![NO_ROUTES.to_owned()];
-        Some(Self { router, registry, source, tables: BTreeMap::new(), link_state_updates: 0 })
+        Some(Self {
+            router,
+            registry,
+            source,
+            tables: BTreeMap::new(),
+            link_state_updates: 0,
+            replaced: CancellationToken::new(),
+        })
     }
 
     /// Gives `false` if the message ends the connection. What it says is reported by
@@ -114,7 +125,7 @@ impl Station {
         let key = (peer_key(peer), rib);
         if !self.tables.contains_key(&key) {
             let source = (self.tables.len() < MAX_SOURCES)
-                .then(|| self.registry.take(&self.name(peer, rib), now));
+                .then(|| self.registry.take(&self.name(peer, rib), Some(&self.replaced), now));
             let Some(source) = source.flatten() else {
                 let cause = format!("there are {MAX_SOURCES} BMP sources already");
                 return self.source.record(&Fault::new(FaultKind::OverLimit, cause), now);

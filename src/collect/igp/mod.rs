@@ -34,6 +34,10 @@ pub const OWN_INTERVAL: Duration = Duration::from_secs(5);
 pub const LEAST_HELLO_INTERVAL: Duration = Duration::from_millis(100);
 /// As much as one source may put into the TED.
 const MAX_DATABASE_BYTES: usize = 512 << 20;
+/// For one OSPF router in one area, without its prefixes. The largest Router-LSA has 5,459 links,
+/// each of which may have two more LSAs.
+pub const MAX_ROUTER_LSAS: usize = 16_384;
+pub const MAX_ROUTER_BYTES: usize = 4 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -108,8 +112,12 @@ pub struct Budget {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the link-state database has reached its max_objects of {0}, or {mib} MiB", mib = MAX_DATABASE_BYTES >> 20)]
-pub struct Full(pub usize);
+pub enum Full {
+    #[error("the link-state database has reached its max_objects of {0}, or {mib} MiB", mib = MAX_DATABASE_BYTES >> 20)]
+    Database(usize),
+    #[error("{0} is described by over {MAX_ROUTER_LSAS} LSAs, or {mib} MiB", mib = MAX_ROUTER_BYTES >> 20)]
+    Router(Ipv4Addr),
+}
 
 impl Budget {
     pub fn new(max_objects: u32) -> Self {
@@ -121,7 +129,7 @@ impl Budget {
         let entries = self.entries + usize::from(new.is_some()) - usize::from(old.is_some());
         let bytes = self.bytes + new.unwrap_or(0) - old.unwrap_or(0);
         if entries > self.max_entries || bytes > MAX_DATABASE_BYTES {
-            return Err(Full(self.max_entries));
+            return Err(Full::Database(self.max_entries));
         }
         (self.entries, self.bytes) = (entries, bytes);
         Ok(())

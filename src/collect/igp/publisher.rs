@@ -4,6 +4,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
+    time::Duration,
 };
 
 use foldhash::{HashMap, HashSet};
@@ -16,6 +17,9 @@ use crate::{
     ted::{Event, Report, Session, Source},
 };
 
+/// For how long a neighbour that has restarted may take to learn the network again.
+const REFILL_TIME: Duration = Duration::from_secs(60);
+
 pub struct Publisher {
     pub session: Arc<Session>,
     nodes: HashMap<NodeKey, Told>,
@@ -27,6 +31,10 @@ pub struct Publisher {
     /// When the nodes that are out of reach leave the TED.
     expiries: BTreeSet<(Tick, NodeKey)>,
     counts: HashMap<Key, u32>,
+    /// The objects that this session has, and that the last one left, until the transfer ends.
+    objects: usize,
+    left: Option<usize>,
+    first_told: Option<Tick>,
 }
 
 #[derive(Default)]
@@ -52,10 +60,22 @@ impl Publisher {
         roots: Option<Vec<NodeKey>>,
         reports: &mut VecDeque<Report>,
     ) -> Self {
+        let left = Some(source.all_objects() as usize);
         let (session, (nodes, changed, expiries, counts)) =
             (Session::new(source), Default::default());
         reports.push_back(session.report(Event::Up { promises_end: true }));
-        Self { session, nodes, changed, roots, rewired: true, expiries, counts }
+        Self {
+            session,
+            nodes,
+            changed,
+            roots,
+            rewired: true,
+            expiries,
+            counts,
+            objects: 0,
+            left,
+            first_told: None,
+        }
     }
 
     pub fn set_roots(&mut self, roots: &[NodeKey]) {
@@ -88,12 +108,15 @@ impl Publisher {
                 .push(Observation::Link(Advert { variant, ..advert(key, link, variant.into()) }));
         }
         let first = prefixes.into_iter().filter(|(key, _)| count(Key::Prefix(*key)) == 1);
-        objects.extend(first.map(|(key, prefix)| Observation::Prefix(advert(key, prefix, part))));
+        // Later parts add to a prefix and may have a note on it, so they rank higher.
+        objects.extend(first.map(|(key, prefix)| Observation::Prefix(advert(key, prefix, !part))));
+        self.objects += objects.len();
         let before = if objects.is_empty() {
             told.parts.remove(&part)
         } else {
             told.parts.insert(part, objects)
         };
+        self.objects -= before.as_ref().map_or(0, Vec::len);
         self.changed.push((key, part, before.unwrap_or_default()));
     }
 
@@ -101,6 +124,7 @@ impl Publisher {
     pub fn withdraw_all(&mut self, reports: &mut VecDeque<Report>) {
         let mut all: Vec<_> =
             self.nodes.drain().flat_map(|(_, told)| told.parts.into_values().flatten()).collect();
+        self.objects = 0;
         all.sort_by_key(Observation::key);
         all.iter_mut().for_each(|object| *object = object.withdrawal());
         reports.push_back(self.session.report(Event::Observed(all)));
@@ -109,6 +133,7 @@ impl Publisher {
     /// Nodes that are out of reach expire at the first call after their time.
     pub fn flush(&mut self, reports: &mut VecDeque<Report>, now: Now) {
         let (moved, mut news) = (self.move_nodes(now.tick), Vec::new());
+        let mut emptied = Vec::new();
         for (key, part, before) in std::mem::take(&mut self.changed) {
             let Some(told) = self.nodes.get_mut(&key) else { continue };
             let mut before: HashMap<_, _> =
@@ -138,11 +163,12 @@ impl Publisher {
             let mut gone: Vec<Observation> = before.values().map(Observation::withdrawal).collect();
             gone.sort_by_key(|object| (object.key(), object.route()));
             news.extend(gone);
-            if told.parts.is_empty() {
-                if let Standing::StaleUntil(due) = told.standing {
-                    self.expiries.remove(&(due, key));
-                }
-                self.nodes.remove(&key);
+            emptied.extend(told.parts.is_empty().then_some(key));
+        }
+        for key in emptied {
+            if let Some(Told { standing: Standing::StaleUntil(due), .. }) = self.nodes.remove(&key)
+            {
+                self.expiries.remove(&(due, key));
             }
         }
         for told in moved.iter().filter_map(|key| self.nodes.get(key)) {
@@ -150,6 +176,15 @@ impl Publisher {
         }
         if !news.is_empty() {
             reports.push_back(self.session.report(Event::Observed(news)));
+        }
+    }
+
+    /// Says once that the neighbour's database is whole, which sweeps what the last adjacency left.
+    /// A neighbour that has just restarted knows little, so that waits for half as many objects.
+    pub fn end_transfer(&mut self, reports: &mut VecDeque<Report>, now: Tick) {
+        let is_late = now >= *self.first_told.get_or_insert(now) + REFILL_TIME;
+        if self.left.take_if(|left| is_late || 2 * self.objects >= *left).is_some() {
+            reports.push_back(self.session.report(Event::EndOfTransfer));
         }
     }
 

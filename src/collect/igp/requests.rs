@@ -61,7 +61,11 @@ impl<K: Copy + Ord, V: Copy> Requests<K, V> {
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
-        (self.count() > 0).then(|| if self.asked.is_empty() { Tick::START } else { self.again_at })
+        (self.count() > 0).then_some(if self.asked.is_empty() {
+            Tick::START
+        } else {
+            self.again_at
+        })
     }
 
     /// The next batch, once the last has been answered or waited for.

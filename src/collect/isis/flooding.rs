@@ -233,14 +233,13 @@ impl Flooding {
         if self.transfer.is_some() {
             return;
         }
-        let is_first = self.publisher.is_none();
         let publisher = self.publisher.get_or_insert_with(|| {
             Publisher::begin(Arc::clone(&self.source), None, &mut out.reports)
         });
         publisher.set_roots(&self.roots);
         self.database.publish(publisher);
         publisher.flush(&mut out.reports, now);
-        out.reports.extend(is_first.then(|| publisher.session.report(Event::EndOfTransfer)));
+        publisher.end_transfer(&mut out.reports, now.tick);
     }
 
     /// Gives the purge of tedd's own LSP, for the case that someone still listens.

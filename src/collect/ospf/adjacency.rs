@@ -1,5 +1,5 @@
 //! The database exchange with one neighbour (RFC 2328 sections 10.6 to 10.9). tedd describes no
-//! LSAs, so nothing can be asked of it.
+//! LSAs, but for a restarting router's own.
 
 use crate::{
     collect::igp::{REQUEST_RETRY, Requests},
@@ -65,11 +65,12 @@ impl Adjacency {
     }
 
     /// Gives whether the description is the next, whose headers count. The error says why the
-    /// exchange must begin anew.
+    /// exchange must begin anew. tedd describes `offered`.
     pub fn handle(
         &mut self,
         theirs: &Description,
         outranks_tedd: bool,
+        offered: Option<Header>,
         now: Tick,
     ) -> Result<bool, &'static str> {
         let facts = (theirs.flags, theirs.options, theirs.sequence);
@@ -117,6 +118,7 @@ impl Adjacency {
             && (!self.is_master || self.sent.flags & Description::MORE == 0);
         self.sent.sequence = theirs.sequence.wrapping_add(self.is_master.into());
         self.sent.flags = if self.is_master { Description::MASTER } else { 0 };
+        self.sent.headers = Vec::from_iter(offered.filter(|_| self.phase == Phase::ExStart));
         self.send_at = (!self.is_master || !is_last).then_some(now);
         (self.received, self.phase) =
             (Some(facts), if is_last { Phase::Loading } else { Phase::Exchange });

@@ -13,6 +13,7 @@ use super::{
     adjacency::Phase,
     flooding::Flooding,
     neighbors::{Neighbor, Neighbors},
+    restarts::Restarts,
 };
 use crate::{
     collect::igp::{
@@ -58,7 +59,12 @@ impl Circuit {
             common: common.clone(),
             settings: settings.clone(),
             mtu: interface.mtu,
-            neighbors: Neighbors { address, broadcast: common.broadcast, all: Vec::new() },
+            neighbors: Neighbors {
+                address,
+                broadcast: common.broadcast,
+                all: Vec::new(),
+                restarts: Restarts::default(),
+            },
             flooding: None,
             acknowledgements: Vec::new(),
             diagnosis: Diagnosis::new(source, now.tick),
@@ -111,9 +117,13 @@ impl Circuit {
             Kind::Hello => Ok(()),
             Kind::DatabaseDescription => self.handle_description(place, packet.body, out, now),
             _ if self.neighbors.all[place].phase() < Some(Phase::Exchange) => Ok(()),
-            Kind::Request => {
-                self.restart(place, "it asked for an LSA that tedd never described", now.tick)
-            }
+            Kind::Request => match self.neighbors.restarts.lsa(id, now.tick) {
+                Some(lsa) if packet.body == lsa.header.key.bytes() => {
+                    self.send(from, Kind::Update, &lsa.update(), out);
+                    Ok(())
+                }
+                _ => self.restart(place, "it asked for an LSA that tedd never described", now.tick),
+            },
             Kind::Update => {
                 self.handle_update(place, packet.body, out, now);
                 Ok(())
@@ -152,8 +162,9 @@ impl Circuit {
         }
         self.neighbors.all[place].is_two_way = true;
         self.neighbors.choose(self.mtu, self.sequence, now.tick);
+        let offered = self.neighbors.restarts.lsa(id, now.tick).map(|lsa| lsa.header);
         let Some(adjacency) = &mut self.neighbors.all[place].adjacency else { return Ok(()) };
-        match adjacency.handle(&theirs, id > self.settings.sender.router_id, now.tick) {
+        match adjacency.handle(&theirs, id > self.settings.sender.router_id, offered, now.tick) {
             Err(cause) => return self.restart(place, cause, now.tick),
             Ok(false) => return Ok(()),
             Ok(true) => {}
@@ -182,8 +193,9 @@ impl Circuit {
         for lsa in Lsa::list(Version::V2, body) {
             match lsa {
                 Ok(lsa) => {
-                    self.acknowledgements.push(lsa.header);
-                    flooding.handle_lsa(lsa, place, &mut self.neighbors, out, now.tick);
+                    let is_taken =
+                        flooding.handle_lsa(lsa, place, &mut self.neighbors, out, now.tick);
+                    self.acknowledgements.extend(is_taken.then_some(lsa.header));
                 }
                 Err(bad) => self.diagnosis.refuse(
                     "an update",

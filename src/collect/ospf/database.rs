@@ -9,7 +9,7 @@ use std::{
 
 use super::lans::Lans;
 use crate::{
-    collect::igp::{Budget, Domain, Full, Publisher},
+    collect::igp::{Budget, Domain, Full, MAX_ROUTER_BYTES, MAX_ROUTER_LSAS, Publisher},
     model::{Description, IgpId, NodeKey, Protocol, Tick},
     wire::ospf::{self, Header, Lsa, LsaKey, MAX_AGE, Role, Version},
 };
@@ -80,6 +80,12 @@ impl Database {
         Some(Header { age: age.min(MAX_AGE.into()) as u16, ..*header })
     }
 
+    /// `None` too once it is flushed.
+    pub fn lsa(&self, area: Ipv4Addr, key: LsaKey, now: Tick) -> Option<Lsa<'_>> {
+        let body = self.lsas.get(&self.place(area, key))?.body.as_deref()?;
+        Some(Lsa { header: self.header(area, key, now)?, body })
+    }
+
     pub fn compare(&self, area: Ipv4Addr, header: &Header, now: Tick) -> Ordering {
         self.header(area, header.key, now).map_or(Ordering::Greater, |held| header.compare(&held))
     }
@@ -102,6 +108,9 @@ impl Database {
         });
         let size = |body: Option<&[u8]>| body.map_or(0, <[u8]>::len);
         let old = self.lsas.get(&place).map(|old| (old.body.as_deref(), old.expires));
+        if !place.is_route && old.is_none_or(|(old, _)| size(old) < size(body)) {
+            self.check_room(place, size(body))?;
+        }
         self.budget.replace(old.map(|(body, _)| size(body)), Some(size(body)))?;
         let is_news = old.is_none_or(|(old, _)| old != body);
         old.and_then(|(_, expires)| self.deadlines.take(&(expires?, place)));
@@ -114,15 +123,10 @@ impl Database {
         self.deadlines.extend(expires.map(|expires| (expires, place)));
         self.lsas
             .insert(place, Stored { header, body: body.map(Box::from), arrived: now, expires });
-        match self.role(place) {
-            Role::Router => drop(self.known.insert((place.router, place.area))),
-            Role::Network if body.is_some() && self.version == Version::V2 => {
-                let renamed = self.lans.designate((place.area, place.key.id.into()), place.router);
-                self.dirty
-                    .extend(renamed.into_iter().map(|router| Part::Router(router, place.area)));
-            }
-            _ => {}
+        if self.role(place) == Role::Router {
+            self.known.insert((place.router, place.area));
         }
+        self.follow_lan(place, body.is_some());
         if is_news {
             self.touch(place);
         }
@@ -143,9 +147,7 @@ impl Database {
             if body.is_some() {
                 self.touch(place);
             }
-            if self.role(place) == Role::Network {
-                self.lans.release((place.area, place.key.id.into()), place.router);
-            }
+            self.follow_lan(place, false);
             if range(&self.lsas, place.router, place.area).next().is_none()
                 && self.known.remove(&(place.router, place.area))
             {
@@ -222,10 +224,27 @@ impl Database {
         description
     }
 
+    fn follow_lan(&mut self, place @ Place { router, area, key, .. }: Place, stands: bool) {
+        if self.version == Version::V2 && self.role(place) == Role::Network {
+            let renamed = self.lans.advertise((area, key.id.into()), router, stands);
+            self.dirty.extend(renamed.into_iter().map(|router| Part::Router(router, area)));
+        }
+    }
+
+    /// Each change describes its router anew, so a router's size bounds the work for one LSA.
+    fn check_room(&self, place: Place, bytes: usize) -> Result<(), Full> {
+        let others = range(&self.lsas, place.router, place.area).filter(|(at, _)| **at != place);
+        let (count, bytes) = others.fold((1, bytes), |(count, bytes), (_, stored)| {
+            (count + 1, bytes + stored.body.as_ref().map_or(0, |body| body.len()))
+        });
+        let fits = count <= MAX_ROUTER_LSAS && bytes <= MAX_ROUTER_BYTES;
+        if fits { Ok(()) } else { Err(Full::Router(place.router)) }
+    }
+
     fn touch(&mut self, place @ Place { router, area, .. }: Place) {
         match self.role(place) {
             Role::Other => {}
-            Role::Route(_) => drop(self.dirty.insert(Part::Route(place))),
+            Role::Route(_) | Role::ExtendedPrefix => drop(self.dirty.insert(Part::Route(place))),
             Role::Network => drop(self.dirty.insert(Part::Network(place))),
             role => {
                 let mut parts = vec![Part::Router(router, area)];
@@ -253,7 +272,8 @@ impl Database {
     }
 
     fn place(&self, area: Ipv4Addr, key: LsaKey) -> Place {
-        let is_route = matches!(key.role(self.version), Role::Route(_) | Role::Other);
+        let is_route =
+            matches!(key.role(self.version), Role::Route(_) | Role::ExtendedPrefix | Role::Other);
         Place {
             router: key.router,
             area: (!key.is_as_wide(self.version)).then_some(area),

@@ -8,10 +8,13 @@ use crate::{
     collect::igp::{self, OWN_INTERVAL, Outbox, Publisher, Rivalry},
     model::{IgpId, Now, Tick},
     ted::{Event, Source},
-    wire::ospf::{Header, Lsa, LsaKey, MAX_AGE, Sender, Version},
+    wire::ospf::{Header, Lsa, LsaKey, MAX_AGE, Options, Sender, Version},
 };
 
 const REFRESH: Duration = Duration::from_secs(1800);
+/// For how long a flush keeps out older instances that it has overtaken. It is shorter than routers
+/// wait to retransmit, as they soon forget the flush, and the next instance may have any number.
+const FLUSH_LINGER: Duration = Duration::from_secs(2);
 
 pub struct Flooding {
     area: Ipv4Addr,
@@ -22,6 +25,8 @@ pub struct Flooding {
     /// tedd's own LSA, its body, and when it was made. The first waits for a whole database, which
     /// shows whether the router id is free.
     own: Option<(Header, Vec<u8>, Tick)>,
+    /// The highest number that any instance of it has had, flushed ones too.
+    last_sequence: Option<i32>,
     rivalry: Rivalry,
 }
 
@@ -30,12 +35,12 @@ impl Flooding {
         let Sender { router_id, area, .. } = *sender;
         Self {
             area,
-            own_key: LsaKey { router: router_id, kind: 1, id: router_id.into() },
+            own_key: LsaKey::of_router(router_id),
             source,
-            // Routers forget a flushed LSA at once, and its next instance may have any number.
-            database: Database::new(Version::V2, common.domain, common.max_objects, Duration::ZERO),
+            database: Database::new(Version::V2, common.domain, common.max_objects, FLUSH_LINGER),
             publisher: None,
             own: None,
+            last_sequence: None,
             rivalry: Rivalry::default(),
         }
     }
@@ -43,15 +48,16 @@ impl Flooding {
     /// Whether an LSA that a neighbour describes is to be asked for, beside `asked` others.
     pub fn wants(&self, header: &Header, asked: usize, out: &mut Outbox, now: Tick) -> bool {
         if asked >= self.database.budget.max_entries {
-            out.leaving = Some(igp::Full(asked).to_string());
+            out.leaving = Some(igp::Full::Database(asked).to_string());
         }
         out.leaving.is_none()
             && !header.is_flushed()
-            && self.database.compare(self.area, header, now).is_gt()
+            && (self.database.compare(self.area, header, now).is_gt()
+                || self.is_overtaken(header, now))
     }
 
     /// Takes an LSA from the neighbour at `from`. An older one than tedd holds is not answered with
-    /// the newer, as tedd floods for nobody.
+    /// the newer, as tedd floods for nobody. Gives `false` if the neighbour is to send it again.
     pub fn handle_lsa(
         &mut self,
         lsa: Lsa<'_>,
@@ -59,8 +65,11 @@ impl Flooding {
         neighbors: &mut Neighbors,
         out: &mut Outbox,
         now: Tick,
-    ) {
+    ) -> bool {
         let header = lsa.header;
+        if self.is_overtaken(&header, now) {
+            return false;
+        }
         let is_newer = self.database.offer(self.area, lsa, now).unwrap_or_else(|full| {
             out.leaving = Some(full.to_string());
             false
@@ -78,15 +87,22 @@ impl Flooding {
                 adjacency.own_at = None;
             }
         }
-        if !is_newer || header.key.router != self.own_key.router {
-            return;
+        let router = header.key.router;
+        if let Some(left) = lsa.grace().filter(|_| neighbors.all.iter().any(|n| n.id == router)) {
+            let held = self.database.lsa(self.area, LsaKey::of_router(router), now);
+            neighbors.restarts.announce(router, left, held, now);
+        }
+        if !is_newer || router != self.own_key.router {
+            return true;
         }
         let is_ours = header.key == self.own_key;
+        self.last_sequence = self.last_sequence.max(is_ours.then_some(header.sequence));
         let is_foreign = !(header.is_flushed() || is_ours && Lsa::is_leaf(lsa.body));
         if is_foreign || is_ours && self.own.is_some() && self.rivalry.is_lost(now) {
             (self.own, out.leaving) =
-                (None, Some(format!("another router has the router id {}", header.key.router)));
+                (None, Some(format!("another router has the router id {router}")));
         }
+        true
     }
 
     /// Whether `header` is that of tedd's latest LSA.
@@ -107,17 +123,16 @@ impl Flooding {
         if out.leaving.is_some() || self.originate_at(neighbors).is_none_or(|at| at > now) {
             return;
         }
-        let held = self.database.header(self.area, self.own_key, now).map(|held| held.sequence);
-        let last = held.max(self.own.as_ref().map(|(own, ..)| own.sequence));
+        let last = self.last_sequence;
         let Some(sequence) = last.map_or(Some(Header::FIRST_SEQUENCE), |last| last.checked_add(1))
         else {
             return out.leaving =
                 Some("the sequence numbers of tedd's own LSA are used up".to_owned());
         };
-        let (body, options) = (
-            Lsa::leaf(neighbors.link()),
-            neighbors.options() & crate::wire::ospf::Options::EXTERNAL,
-        );
+        // One LSA without this bit ends flood reduction in the whole network (RFC 1793 section 2.5).
+        let options = neighbors.options() & Options::EXTERNAL | Options::DEMAND_CIRCUITS;
+        let body = Lsa::leaf(neighbors.link());
+        self.last_sequence = Some(sequence);
         let lsa = Lsa::new(
             Header { age: 0, options, key: self.own_key, sequence, checksum: 0, length: 0 },
             &body,
@@ -136,7 +151,7 @@ impl Flooding {
         let held =
             self.database.header(self.area, self.own_key, now).filter(|held| self.is_own(held))?;
         let header = Header { age: if flush { MAX_AGE } else { held.age + 1 }, ..held };
-        Some([&1u32.to_be_bytes()[..], &Lsa { header, body }.bytes()].concat())
+        Some(Lsa { header, body }.update())
     }
 
     /// The TED hears nothing before one exchange is whole.
@@ -155,14 +170,26 @@ impl Flooding {
         publisher.set_roots(&roots);
         self.database.publish(publisher);
         publisher.flush(&mut out.reports, now);
-        out.reports.extend(is_first.then(|| publisher.session.report(Event::EndOfTransfer)));
+        publisher.end_transfer(&mut out.reports, now.tick);
     }
 
     pub fn end(self, out: &mut Outbox) {
         out.reports.extend(self.publisher.map(|publisher| publisher.session.report(Event::Down)));
     }
 
+    fn is_overtaken(&self, header: &Header, now: Tick) -> bool {
+        let held = self.database.header(self.area, header.key, now);
+        !header.is_flushed()
+            && held.is_some_and(|held| held.is_flushed() && held.compare(header).is_gt())
+    }
+
+    /// tedd does not give up its link while a router restarts.
     fn originate_at(&self, neighbors: &Neighbors) -> Option<Tick> {
+        let not_before = neighbors.restarts.end().filter(|_| neighbors.link().is_none());
+        Some(self.outdated_at(neighbors)?).max(not_before)
+    }
+
+    fn outdated_at(&self, neighbors: &Neighbors) -> Option<Tick> {
         let Some((_, body, made_at)) = &self.own else {
             return neighbors.at_least(Phase::Full).next().map(|_| Tick::START);
         };

@@ -8,6 +8,8 @@ use std::{
 
 use super::database::Area;
 
+const MAX_ADVERTISERS: usize = 8;
+
 /// An area, and the designated router's address.
 type LanKey = (Area, Ipv4Addr);
 
@@ -21,7 +23,8 @@ pub struct Lans {
 #[derive(Default)]
 struct Lan {
     designated: Option<Ipv4Addr>,
-    is_advertised: bool,
+    /// The latest first. A router that changes its id leaves one LSA beside another for a while.
+    advertisers: Vec<Ipv4Addr>,
     routers: BTreeSet<Ipv4Addr>,
 }
 
@@ -30,17 +33,22 @@ impl Lans {
         self.lans.get(&key)?.designated
     }
 
-    /// `router` has sent the Network-LSA. Gives the routers whose links get another name by that.
-    pub fn designate(&mut self, key: LanKey, router: Ipv4Addr) -> Vec<Ipv4Addr> {
-        let lan = self.lans.entry(key).or_default();
-        lan.is_advertised = true;
-        let is_new = lan.designated.replace(router) != Some(router);
-        lan.routers.iter().copied().filter(|_| is_new).collect()
-    }
-
-    /// The Network-LSA of `router` is gone.
-    pub fn release(&mut self, key: LanKey, router: Ipv4Addr) {
-        self.edit(key, |lan| lan.is_advertised &= lan.designated != Some(router));
+    /// Notes whether `router` has a Network-LSA for the LAN. Gives the routers whose links get
+    /// another name by that.
+    pub fn advertise(&mut self, key: LanKey, router: Ipv4Addr, stands: bool) -> Vec<Ipv4Addr> {
+        let mut renamed = Vec::new();
+        self.edit(key, |lan| {
+            lan.advertisers.retain(|other| *other != router);
+            if stands {
+                lan.advertisers.truncate(MAX_ADVERTISERS - 1);
+                lan.advertisers.insert(0, router);
+            }
+            let designated = lan.advertisers.first().copied().or(lan.designated);
+            if std::mem::replace(&mut lan.designated, designated) != designated {
+                renamed.extend(&lan.routers);
+            }
+        });
+        renamed
     }
 
     /// Sets the LANs that a router's links name.
@@ -62,9 +70,9 @@ impl Lans {
     }
 
     fn edit(&mut self, key: LanKey, edit: impl FnOnce(&mut Lan)) {
-        let Some(lan) = self.lans.get_mut(&key) else { return };
+        let lan = self.lans.entry(key).or_default();
         edit(lan);
-        if !lan.is_advertised && lan.routers.is_empty() {
+        if lan.advertisers.is_empty() && lan.routers.is_empty() {
             self.lans.remove(&key);
         }
     }

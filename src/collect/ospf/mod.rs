@@ -6,6 +6,7 @@ mod database;
 mod flooding;
 mod lans;
 mod neighbors;
+mod restarts;
 #[cfg(test)]
 mod tests;
 

@@ -8,6 +8,7 @@ use ipnet::Ipv4Net;
 use super::{
     Settings,
     adjacency::{Adjacency, Phase},
+    restarts::Restarts,
 };
 use crate::{
     model::Tick,
@@ -15,13 +16,14 @@ use crate::{
 };
 
 /// Their ids fit one hello.
-const MAX_NEIGHBORS: usize = 200;
+pub const MAX_NEIGHBORS: usize = 200;
 const AREA_TYPE: u8 = Options::EXTERNAL | Options::NSSA;
 
 pub struct Neighbors {
     pub address: Ipv4Net,
     pub broadcast: bool,
     pub all: Vec<Neighbor>,
+    pub restarts: Restarts,
 }
 
 pub struct Neighbor {

@@ -11,6 +11,7 @@ pub struct Options;
 impl Options {
     pub const EXTERNAL: u8 = 0x02;
     pub const NSSA: u8 = 0x08;
+    pub const DEMAND_CIRCUITS: u8 = 0x20;
     pub const OPAQUE: u8 = 0x40;
 }
 

@@ -36,6 +36,8 @@ pub struct Interface {
     pub data: u32,
     /// In version 3, the neighbour's or designated router's interface id.
     pub remote_interface: Option<u32>,
+    /// Whether `data` is an interface's number. It is an address otherwise.
+    pub data_is_number: bool,
 }
 
 impl Interface {
@@ -58,20 +60,30 @@ impl Interface {
                 data,
                 remote_interface: Some(reader.u32()?),
                 id: reader.u32()?,
+                data_is_number: true,
             });
         }
         let (id, data, [kind, more], metric) =
             (reader.u32()?, reader.u32()?, reader.array()?, reader.u16()?);
         reader.take(4 * usize::from(more))?;
-        Some(Self { kind, metric, id, data, remote_interface: None })
+        Some(Self::v2(kind, metric, id, data))
     }
 
     /// An unnumbered link has its interface's number in the place of its address.
+    fn v2(kind: u8, metric: u16, id: u32, data: u32) -> Self {
+        Self { kind, metric, id, data, remote_interface: None, data_is_number: data >> 24 == 0 }
+    }
+
     fn local_end(&self) -> End {
-        match self.remote_interface {
-            None if self.data >> 24 != 0 => End::Address(Ipv4Addr::from(self.data).into()),
-            _ => End::Number(self.data),
+        match self.data_is_number {
+            true => End::Number(self.data),
+            false => End::Address(Ipv4Addr::from(self.data).into()),
         }
+    }
+
+    /// What an Extended Link TLV repeats of it.
+    fn extended_name(&self) -> (Option<u32>, u32) {
+        ((self.kind == POINT_TO_POINT).then_some(self.id), self.data)
     }
 
     /// The names by which a TE link may mean this one, the surest first. On a LAN the link id is
@@ -149,11 +161,12 @@ impl<'a> Links<'a> {
             return links;
         };
         interfaces.retain(|interface| matches!(interface.kind, POINT_TO_POINT | TRANSIT));
-        let extended = self.extended_by_name();
-        for (interface, te) in interfaces.iter().zip(pair(&interfaces, self.te)) {
+        let mut extended = self.extended_by_name();
+        let paired = pair(&mut interfaces, self.te);
+        for (interface, te) in interfaces.iter().zip(paired) {
             let (mut link, mut result) =
                 te.map_or((Link::default(), Ok(())), |te| (te.link, te.result));
-            let [near, far] = interface.names();
+            let [_, far] = interface.names();
             link.attributes.igp_metric = Some(interface.metric.into());
             match interface.local_end() {
                 End::Address(address) => link.ends.local_addresses.insert(0, address),
@@ -162,7 +175,8 @@ impl<'a> Links<'a> {
             if interface.kind == POINT_TO_POINT {
                 link.ends.remote_id = link.ends.remote_id.or(interface.remote_interface);
             }
-            for subs in extended.get(&near).into_iter().flatten() {
+            let name = interface.extended_name();
+            for subs in extended.remove(&name).into_iter().flatten() {
                 result = result.and(te::extend(&mut link, subs));
             }
             let Name::Far(router, number) = far else { continue };
@@ -173,16 +187,17 @@ impl<'a> Links<'a> {
         links
     }
 
-    fn extended_by_name(&self) -> HashMap<Name, Vec<&'a [u8]>> {
+    fn extended_by_name(&self) -> HashMap<(Option<u32>, u32), Vec<&'a [u8]>> {
         let mut found = HashMap::<_, Vec<_>>::default();
         for tlv in &self.extended {
             let mut reader = Reader(tlv.value);
             if let (Some([kind, ..]), Some(id), Some(data)) =
                 (reader.array::<4>(), reader.u32(), reader.u32())
             {
-                let [near, _] =
-                    Interface { kind, metric: 0, id, data, remote_interface: None }.names();
-                found.entry(near).or_default().push(reader.0);
+                found
+                    .entry(Interface::v2(kind, 0, id, data).extended_name())
+                    .or_default()
+                    .push(reader.0);
             }
         }
         found
@@ -190,7 +205,7 @@ impl<'a> Links<'a> {
 }
 
 /// For each interface, its TE link.
-fn pair(interfaces: &[Interface], te: Vec<TeLink>) -> Vec<Option<TeLink>> {
+fn pair(interfaces: &mut [Interface], te: Vec<TeLink>) -> Vec<Option<TeLink>> {
     let mut by_name = HashMap::<Name, Vec<usize>>::default();
     for (place, te) in te.iter().enumerate().rev() {
         let (ends, neighbor) = (&te.link.ends, te.router.filter(|_| !te.is_lan));
@@ -202,6 +217,12 @@ fn pair(interfaces: &[Interface], te: Vec<TeLink>) -> Vec<Option<TeLink>> {
         let near = ends.map(|end| Name::Near(neighbor, end));
         near.chain([Name::Far(te.router, te.interface)])
             .for_each(|name| by_name.entry(name).or_default().push(place));
+    }
+    // Only a TE link tells a high interface number from an address.
+    for interface in interfaces.iter_mut() {
+        let is_named = |interface: &Interface| by_name.contains_key(&interface.names()[0]);
+        interface.data_is_number |=
+            !is_named(interface) && is_named(&Interface { data_is_number: true, ..*interface });
     }
     let mut te: Vec<Option<TeLink>> = te.into_iter().map(Some).collect();
     let mut take_near = |interface: &Interface| {

@@ -1,9 +1,9 @@
 //! LSA headers, which of two is newer (RFC 2328 section 13.1), and the Router-LSA of a leaf.
 
-use std::{cmp::Ordering, fmt, net::Ipv4Addr};
+use std::{cmp::Ordering, fmt, net::Ipv4Addr, time::Duration};
 
 use super::{BadPacket, Version};
-use crate::wire::{Reader, checksum};
+use crate::wire::{Reader, checksum, tlv::padded_tlvs};
 
 /// In seconds. An LSA of this age is flushed.
 pub const MAX_AGE: u16 = 3600;
@@ -40,6 +40,11 @@ pub enum Role {
 }
 
 impl LsaKey {
+    /// That of a version 2 Router-LSA.
+    pub fn of_router(router: Ipv4Addr) -> Self {
+        Self { router, kind: 1, id: router.into() }
+    }
+
     pub fn role(&self, version: Version) -> Role {
         match (version, self.kind, self.id >> 24) {
             (Version::V2, 1, _) | (Version::V3, 0x2001, _) => Role::Router,
@@ -176,6 +181,23 @@ impl<'a> Lsa<'a> {
 
     pub fn bytes(&self) -> Vec<u8> {
         [&self.header.bytes(), self.body].concat()
+    }
+
+    /// The body of an update with only this LSA.
+    pub fn update(&self) -> Vec<u8> {
+        [&1u32.to_be_bytes()[..], &self.bytes()].concat()
+    }
+
+    /// What is left of the grace period, if this is a version 2 Grace-LSA (RFC 3623 appendix A).
+    pub fn grace(&self) -> Option<Duration> {
+        let Header { key: LsaKey { kind: 9, id: 0x0300_0000, .. }, .. } = self.header else {
+            return None;
+        };
+        let period = padded_tlvs(self.body).flatten().find(|tlv| tlv.kind == 1);
+        let period = period.filter(|_| !self.header.is_flushed()).and_then(|tlv| tlv.exact().ok());
+        let left =
+            period.map_or(0, u32::from_be_bytes).saturating_sub(self.header.seconds().into());
+        Some(Duration::from_secs(left.into()))
     }
 
     /// The body of a Router-LSA with no prefix and at most one link, of the greatest cost. The link

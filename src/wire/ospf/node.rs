@@ -45,7 +45,6 @@ pub fn describe_router<'a>(
                 links.extended.extend(Some(tlv).filter(|tlv| tlv.kind == 1));
                 Ok(())
             }),
-            Role::ExtendedPrefix => each(tlvs, |tlv| prefixes.extend(tlv)),
             Role::Prefixes => prefixes.read_intra_area(body, (0x2001, 0)),
             _ => Ok(()),
         });

@@ -6,7 +6,7 @@ use ipnet::IpNet;
 
 use super::{LsaKey, Role, Version};
 use crate::{
-    model::{Description, NodeKey, Prefix, PrefixKey, PrefixRange, PrefixSid, RawTlv},
+    model::{Description, Node, NodeKey, Prefix, PrefixKey, PrefixRange, PrefixSid, RawTlv},
     wire::{
         Reader,
         tlv::{self, Malformed, Tlv, each, gap, masked, padded_tlvs, sid},
@@ -51,7 +51,7 @@ impl Prefixes {
     }
 
     /// Reads a TLV of an Extended Prefix LSA.
-    pub fn extend(&mut self, tlv: Tlv<'_>) -> Result<(), Malformed> {
+    fn extend(&mut self, tlv: Tlv<'_>) -> Result<(), Malformed> {
         let (mut reader, bad) =
             (Reader(tlv.value), tlv.bad_length("that of its header and prefix"));
         let (route, bits, family, flags, size) = match tlv.kind {
@@ -100,13 +100,19 @@ impl Prefixes {
     }
 }
 
-/// The prefix in a summary, external or NSSA LSA. `None` if the LSA is malformed.
+/// The prefixes in a summary, external, NSSA or Extended Prefix LSA. `None` if the LSA is malformed.
 pub fn describe_route(
     version: Version,
     node: NodeKey,
     lsa: LsaKey,
     body: &[u8],
 ) -> Option<Description> {
+    if lsa.role(version) == Role::ExtendedPrefix {
+        let mut prefixes = Prefixes::new(node);
+        let gap = gap(each(padded_tlvs(body), |tlv| prefixes.extend(tlv)));
+        let node = gap.is_some().then(|| Node { gap, ..Node::default() });
+        return Some(Description { node, prefixes: prefixes.finish(), ..Description::default() });
+    }
     let (Role::Route(mut route), mut reader) = (lsa.role(version), Reader(body)) else {
         return None;
     };

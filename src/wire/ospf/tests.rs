@@ -106,6 +106,29 @@ fn unnumbered_links_are_joined_by_number_and_never_by_a_guess() {
 }
 
 #[test]
+fn a_high_interface_number_is_no_address() {
+    let router =
+        (ROUTER, "0000 0002 02020202 1a000000 01 00 000a 02020202 1a000200 01 00 000b".to_owned());
+    let te = |ids, metric| te_link(&[(1, "01"), (2, "02020202"), (11, ids), (5, metric)]);
+    let te = te("1a000200 00000002", "00000002") + &te("1a000000 00000001", "00000001");
+    assert_eq!(
+        links(Version::V2, &[router, (TE, te)]),
+        [
+            "2.2.2.2 LinkId(436207616) Some(10) Some(1)",
+            "2.2.2.2 LinkId(436208128) Some(11) Some(2)"
+        ]
+    );
+}
+
+#[test]
+fn an_extended_link_tlv_describes_only_one_of_equal_links() {
+    let router = (ROUTER, format!("0000 0002 {}", "02020202 0a000001 01 00 000a".repeat(2)));
+    let extended = tlv(1, &format!("01000000 02020202 0a000001 {}", tlv(2, "e0000000 003a99")));
+    let links = described(Version::V2, &[router, ((10, 8 << 24), extended)]).links;
+    assert!(links.iter().map(|adjacent| adjacent.link.details.is_some()).eq([true, false]));
+}
+
+#[test]
 fn an_inter_as_link_needs_no_entry_in_the_router_lsa() {
     let te = te_link(&[
         (1, "01"),
@@ -133,7 +156,6 @@ fn extended_lsas_add_sids_and_applications() {
             [tlv(7, "7231"), tlv(9, &format!("001f40 00 {}", tlv(1, "003e80"))), tlv(12, "0108")]
                 .concat(),
         ),
-        ((10, 7 << 24), tlv(1, &format!("01 20 00 40 01010101 {}", tlv(2, "00000000 00000007")))),
         ((10, 8 << 24), tlv(1, &format!("01000000 02020202 0a000001 {subs}"))),
     ];
     let Description { node, links, prefixes, .. } = described(Version::V2, &lsas);
@@ -142,9 +164,12 @@ fn extended_lsas_add_sids_and_applications() {
         (node.name.as_deref(), node.flags, node.srgb[0].first, node.msds[0].depth),
         (Some("r1"), Some(0x30), 16000, 8)
     );
+    let body = hex(&tlv(1, &format!("01 20 00 40 01010101 {}", tlv(2, "00000000 00000007"))));
+    let key = LsaKey { router: [1; 4].into(), kind: 10, id: 7 << 24 };
+    let extended = describe_route(Version::V2, self::node(), key, &body).unwrap().prefixes;
     assert_eq!(
-        (prefixes.len(), prefixes[0].1.metric, prefixes[0].1.sids[0].sid),
-        (1, Some(1), Sid::Index(7))
+        (prefixes.len(), prefixes[0].1.metric, extended[0].0, extended[0].1.sids[0].sid),
+        (1, Some(1), prefixes[0].0, Sid::Index(7))
     );
     assert_eq!(
         (link.details.as_ref().unwrap().adjacency_sids[0].sid, link.ends.remote_addresses.len()),

@@ -1,5 +1,7 @@
 //! The circuit against a model of a router.
 
+mod flushes;
+mod restarts;
 mod router;
 
 use std::net::Ipv4Addr;
@@ -129,8 +131,8 @@ fn tedds_lsa_is_a_leafs_is_refreshed_and_is_flushed_when_it_stops() {
         bench.run(1801);
         let (header, body) = bench.router.lsas[&router_lsa(TEDD[0])].clone();
         assert_eq!(
-            (header.sequence, body),
-            (Header::FIRST_SEQUENCE + 1, hex(&format!("00000001 {link} 00 ffff")))
+            (header.sequence, header.options, body),
+            (Header::FIRST_SEQUENCE + 1, 0x22, hex(&format!("00000001 {link} 00 ffff")))
         );
         bench.stop();
         assert!(
@@ -144,13 +146,13 @@ fn tedds_lsa_is_a_leafs_is_refreshed_and_is_flushed_when_it_stops() {
 fn after_a_restart_tedd_goes_on_from_its_last_number() {
     for flushed in [false, true] {
         let mut first = synced(2, false);
-        first.run(1);
+        first.run(3 * 1800 + 1);
         flushed.then(|| first.stop());
         let mut second = bench(first.router);
         second.run(11);
         let (header, _) = second.router.lsas[&router_lsa(TEDD[0])];
         assert!(
-            header.sequence == Header::FIRST_SEQUENCE + 1
+            header.sequence == Header::FIRST_SEQUENCE + 4
                 && !header.is_flushed()
                 && second.out.leaving.is_none()
         );
@@ -290,5 +292,19 @@ fn a_database_past_its_limit_makes_tedd_leave() {
     bench.run(20);
     assert!(
         bench.out.leaving.as_ref().unwrap().contains("max_objects of 20") && !bench.is_synced()
+    );
+}
+
+#[test]
+fn a_router_past_its_limit_makes_tedd_leave() {
+    let mut bench = synced(2, false);
+    for number in 0..70 {
+        assert!(bench.out.leaving.is_none(), "{number}");
+        let key = LsaKey { router: id(2), kind: 10, id: 8 << 24 | number };
+        let packet = bench.router.replace(key, [hex("0063ea5c"), vec![0; 59_996]].concat(), 0);
+        bench.exchange(vec![packet]);
+    }
+    assert!(
+        bench.out.leaving.unwrap().contains("10.255.0.2 is described by over 16384 LSAs, or 4 MiB")
     );
 }

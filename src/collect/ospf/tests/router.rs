@@ -25,6 +25,8 @@ pub struct Model {
     pub owed: BTreeSet<LsaKey>,
     /// The keys of all LSAs that tedd has sent.
     pub flooded: BTreeSet<LsaKey>,
+    /// The keys of all LSAs that tedd has described.
+    pub described: BTreeSet<LsaKey>,
     pub second: u32,
 }
 
@@ -40,7 +42,7 @@ pub fn id(number: u16) -> Ipv4Addr {
 }
 
 pub fn router_lsa(router: Ipv4Addr) -> LsaKey {
-    LsaKey { router, kind: 1, id: router.into() }
+    LsaKey::of_router(router)
 }
 
 impl Model {
@@ -67,6 +69,7 @@ impl Model {
             exchange,
             owed,
             flooded,
+            described: BTreeSet::new(),
             second: 0,
         };
         for number in 1..=routers {
@@ -114,7 +117,7 @@ impl Model {
         [&header.unwrap().to_bytes()[..], &packet].concat()
     }
 
-    fn update(&self, keys: &[LsaKey]) -> Vec<u8> {
+    pub fn update(&self, keys: &[LsaKey]) -> Vec<u8> {
         let lsas = keys
             .iter()
             .map(|key| &self.lsas[key])
@@ -201,6 +204,7 @@ impl Router for Model {
             }
             Kind::DatabaseDescription => {
                 let theirs = DatabaseDescription::decode(packet.body).unwrap();
+                self.described.extend(theirs.headers.iter().map(|header| header.key));
                 let answers = theirs.mtu <= self.mtu
                     && self.describe(&theirs, packet.router_id > self.sender.router_id);
                 self.last_description().filter(|_| answers).into_iter().collect()
