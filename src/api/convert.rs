@@ -2,7 +2,10 @@
 
 use crate::{
     api,
-    model::{self as m, Bandwidth, text::Hex},
+    model::{
+        self as m, Bandwidth,
+        text::{Address, Hex, id},
+    },
 };
 
 pub fn protocol(protocol: m::Protocol) -> api::Protocol {
@@ -41,7 +44,7 @@ pub fn node(key: &m::NodeKey, node: &m::Node) -> api::Node {
         unknown_tlvs: each(&node.unknown, raw),
     };
     api::Node {
-        id: key.to_string(),
+        id: id(key),
         name: node.name.as_deref().unwrap_or_default().to_owned(),
         router_ids: texts(node.router_ids(key)),
         protocol: protocol(key.protocol).into(),
@@ -63,11 +66,11 @@ pub fn node(key: &m::NodeKey, node: &m::Node) -> api::Node {
 pub fn link(key: &m::LinkKey, link: &m::Link) -> api::Link {
     let utilization = link.utilization();
     api::Link {
-        id: key.to_string(),
-        local_node: key.local.to_string(),
-        remote_node: key.remote.to_string(),
-        local_addresses: texts(&link.ends.local_addresses),
-        remote_addresses: texts(&link.ends.remote_addresses),
+        id: id(key),
+        local_node: id(&key.local),
+        remote_node: id(&key.remote),
+        local_addresses: texts(link.ends.local_addresses.iter().copied().map(Address)),
+        remote_addresses: texts(link.ends.remote_addresses.iter().copied().map(Address)),
         protocol: protocol(key.local.protocol).into(),
         topology_id: key.topology.into(),
         attributes: Some(attributes(&link.attributes)),
@@ -117,7 +120,7 @@ pub fn prefix(key: &m::PrefixKey, prefix: &m::Prefix) -> api::Prefix {
         unknown_tlvs: each(&prefix.unknown, raw),
     };
     api::Prefix {
-        id: key.to_string(),
+        id: id(key),
         node: key.node.to_string(),
         prefix: key.prefix.to_string(),
         protocol: protocol(key.node.protocol).into(),
@@ -131,7 +134,7 @@ pub fn prefix(key: &m::PrefixKey, prefix: &m::Prefix) -> api::Prefix {
 
 pub fn srv6_sid(key: &m::SidKey, sid: &m::Srv6Sid) -> api::Srv6Sid {
     api::Srv6Sid {
-        id: key.to_string(),
+        id: id(key),
         node: key.node.to_string(),
         sid: key.sid.to_string(),
         protocol: protocol(key.node.protocol).into(),

@@ -16,12 +16,13 @@ pub fn write(out: impl Write, value: &impl Serialize) -> io::Result<()> {
 struct Inert;
 
 impl Formatter for Inert {
+    #[inline]
     fn write_string_fragment<W: Write + ?Sized>(
         &mut self,
         out: &mut W,
         text: &str,
     ) -> io::Result<()> {
-        if text.is_ascii() && !text.as_bytes().contains(&0x7f) {
+        if text.bytes().fold(0, u8::max) < 0x7f {
             return out.write_all(text.as_bytes());
         }
         text.chars().try_for_each(|c| {

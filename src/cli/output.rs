@@ -2,8 +2,10 @@
 
 use std::{
     fmt::Display,
-    io::{self, BufWriter, Stdout, Write},
+    fs::File,
+    io::{self, BufWriter, Write},
     iter::repeat_n,
+    os::fd::AsFd,
 };
 
 use serde::Serialize;
@@ -15,7 +17,7 @@ use crate::{
     model::text::{Printable, is_active},
 };
 
-pub struct Output(BufWriter<Stdout>);
+pub struct Output(BufWriter<Box<dyn Write + Send>>);
 
 /// The reader has had enough, as `head` does. That is no error.
 pub fn is_closed(error: &anyhow::Error) -> bool {
@@ -24,7 +26,12 @@ pub fn is_closed(error: &anyhow::Error) -> bool {
 
 impl Output {
     pub fn new() -> Self {
-        Self(BufWriter::with_capacity(64 << 10, io::stdout()))
+        // `Stdout` searches all that is written for line breaks.
+        let out: Box<dyn Write + Send> = match io::stdout().as_fd().try_clone_to_owned() {
+            Ok(descriptor) => Box::new(File::from(descriptor)),
+            Err(_) => Box::new(io::stdout()),
+        };
+        Self(BufWriter::with_capacity(64 << 10, out))
     }
 
     /// For tedd's own words.

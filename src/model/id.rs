@@ -13,7 +13,7 @@ use std::{fmt, net::Ipv4Addr, str::FromStr};
 
 use super::{
     IgpId, Key, LinkKey, LocalEnd, NodeKey, PrefixKey, Protocol, SidKey,
-    text::{Hex, from_hex},
+    text::{Address, Hex, from_hex},
 };
 
 /// The text is not an id of the kind asked for.
@@ -57,7 +57,7 @@ impl fmt::Display for IgpId {
                 write!(f, "{}.{}.{}", Hex(&[a, b]), Hex(&[c, d]), Hex(&[e, g]))
             }
             Self::SystemLan(system, circuit) => write!(f, "{}.{circuit:02x}", Self::System(system)),
-            Self::V4(address) => write!(f, "{address}"),
+            Self::V4(address) => Address(address).fmt(f),
             Self::V4Lan(router, interface) => write!(f, "{router}-{interface}"),
             Self::V6(address) => write!(f, "{address}"),
             Self::Member(id, asn) => write!(f, "{id}-as{}", u32::from_be_bytes(asn)),
@@ -101,7 +101,7 @@ impl fmt::Display for NodeKey {
             write!(f, "inst{}:", self.instance)?;
         }
         if let Some(area) = self.area {
-            write!(f, "area{area}:")?;
+            write!(f, "area{}:", Address(area))?;
         }
         self.igp_id.fmt(f)
     }
@@ -131,7 +131,7 @@ impl fmt::Display for LinkKey {
         }
         match self.end {
             LocalEnd::Unnamed => {}
-            LocalEnd::Address(address) => write!(f, "_{address}")?,
+            LocalEnd::Address(address) => write!(f, "_{}", Address(address))?,
             LocalEnd::LinkId(id) => write!(f, "_if{id}")?,
         }
         write_topology(f, self.topology)?;

@@ -1,6 +1,9 @@
 //! Bytes and untrusted strings as text.
 
-use std::fmt::{self, Write};
+use std::{
+    fmt::{self, Write},
+    net::IpAddr,
+};
 
 /// Shows bytes as lower-case hex digits.
 pub struct Hex<'a>(pub &'a [u8]);
@@ -20,6 +23,33 @@ impl fmt::Display for Hex<'_> {
         }
         Ok(())
     }
+}
+
+/// Shows an address as the standard library does, in a fraction of its time. Ids are full of them.
+pub struct Address<A>(pub A);
+
+impl<A: Copy + Into<IpAddr>> fmt::Display for Address<A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let IpAddr::V4(address) = self.0.into() else { return self.0.into().fmt(f) };
+        let (mut text, mut length) = ([b'.'; 16], 0);
+        for octet in address.octets() {
+            for (digit, least) in [(octet / 100, 100), (octet / 10 % 10, 10), (octet % 10, 0)] {
+                text[length] = b'0' + digit;
+                length += usize::from(octet >= least);
+            }
+            text[length] = b'.';
+            length += 1;
+        }
+        f.write_str(str::from_utf8(&text[..length - 1]).map_err(|_| fmt::Error)?)
+    }
+}
+
+/// As `to_string`, with room for the usual id from the start.
+pub fn id(key: &impl fmt::Display) -> String {
+    let mut text = String::with_capacity(80);
+    // Writing to a string cannot fail.
+    let _ = write!(text, "{key}");
+    text
 }
 
 /// `None` unless `digits` holds pairs of hex digits and nothing else.
@@ -62,6 +92,14 @@ pub fn counted(count: impl TryInto<u64>, one: &str, many: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn addresses_look_as_usual() {
+        let ipv4 = (0..=255).map(|octet| IpAddr::from([octet, 0, 255, 255 - octet]));
+        for address in ipv4.chain(["2001:db8::1".parse().unwrap(), [255; 4].into()]) {
+            assert_eq!(Address(address).to_string(), address.to_string());
+        }
+    }
 
     #[test]
     fn escape_sequences_and_line_breaks_become_text() {

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::render;
 use crate::{
     api::{change::Object, json},
+    model::text::id,
     ted::{Item, Selection, Snapshot, View},
 };
 
@@ -25,7 +26,7 @@ impl Document {
         // The lists are in the order of the kinds, and nothing else in a heading has brackets.
         let list_ends = (0..frame.len()).filter(|&at| frame[at] == b']').collect();
         let mut items: Vec<Item> = snapshot.items(selection).collect();
-        items.sort_by_cached_key(|item| (item.key().kind(), item.key().to_string()));
+        items.sort_by_cached_key(|item| (item.key().kind(), id(&item.key())));
         Self { frame, list_ends, items, view }
     }
 

@@ -7,6 +7,8 @@ use std::{
     time::Duration,
 };
 
+use foldhash::HashMap;
+
 use super::lans::Lans;
 use crate::{
     collect::igp::{Budget, Domain, Full, MAX_ROUTER_BYTES, MAX_ROUTER_LSAS, Publisher},
@@ -28,16 +30,34 @@ pub struct Database {
     dirty: BTreeSet<Part>,
     /// The routers whose Router-LSA has been heard, for as long as any of their LSAs is left.
     known: BTreeSet<(Ipv4Addr, Area)>,
+    /// The number and bytes of the LSAs that describe each router.
+    sizes: HashMap<(Ipv4Addr, Area), (usize, usize)>,
     lans: Lans,
 }
 
 /// In this order, the LSAs that describe a router are neighbours.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Place {
     router: Ipv4Addr,
     area: Area,
     is_route: bool,
     key: LsaKey,
+}
+
+impl Ord for Place {
+    /// Numbers compare much faster than addresses do.
+    fn cmp(&self, other: &Self) -> Ordering {
+        let numbers = |Self { router, area, is_route, key }: &Self| {
+            (router.to_bits(), area.map(Ipv4Addr::to_bits), *is_route, key.kind, key.id)
+        };
+        numbers(self).cmp(&numbers(other))
+    }
+}
+
+impl PartialOrd for Place {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 struct Stored {
@@ -58,7 +78,7 @@ enum Part {
 
 impl Database {
     pub fn new(version: Version, domain: Domain, max_objects: u32, linger: Duration) -> Self {
-        let (lsas, deadlines, dirty, known, lans) = Default::default();
+        let (lsas, deadlines, dirty, known, sizes, lans) = Default::default();
         Self {
             version,
             domain,
@@ -68,6 +88,7 @@ impl Database {
             budget: Budget::new(max_objects),
             dirty,
             known,
+            sizes,
             lans,
         }
     }
@@ -108,12 +129,10 @@ impl Database {
         });
         let size = |body: Option<&[u8]>| body.map_or(0, <[u8]>::len);
         let old = self.lsas.get(&place).map(|old| (old.body.as_deref(), old.expires));
-        if !place.is_route && old.is_none_or(|(old, _)| size(old) < size(body)) {
-            self.check_room(place, size(body))?;
-        }
-        self.budget.replace(old.map(|(body, _)| size(body)), Some(size(body)))?;
-        let is_news = old.is_none_or(|(old, _)| old != body);
-        old.and_then(|(_, expires)| self.deadlines.take(&(expires?, place)));
+        let (is_news, old_expiry) =
+            (old.is_none_or(|(old, _)| old != body), old.and_then(|old| old.1));
+        self.count(place, old.map(|(body, _)| size(body)), Some(size(body)))?;
+        old_expiry.map(|expires| self.deadlines.remove(&(expires, place)));
         let left = Duration::from_secs((MAX_AGE - header.seconds()).into());
         let expires = if header.is_flushed() {
             Some(now + self.linger)
@@ -143,12 +162,12 @@ impl Database {
             let Some((_, place)) = self.deadlines.pop_first() else { break };
             let body = self.lsas.remove(&place).and_then(|old| old.body);
             // Taking away never passes a limit.
-            let _ = self.budget.replace(Some(body.as_ref().map_or(0, |body| body.len())), None);
+            let _ = self.count(place, Some(body.as_ref().map_or(0, |body| body.len())), None);
             if body.is_some() {
                 self.touch(place);
             }
             self.follow_lan(place, false);
-            if range(&self.lsas, place.router, place.area).next().is_none()
+            if !self.sizes.contains_key(&(place.router, place.area))
                 && self.known.remove(&(place.router, place.area))
             {
                 self.dirty.insert(Part::Router(place.router, None));
@@ -231,14 +250,25 @@ impl Database {
         }
     }
 
-    /// Each change describes its router anew, so a router's size bounds the work for one LSA.
-    fn check_room(&self, place: Place, bytes: usize) -> Result<(), Full> {
-        let others = range(&self.lsas, place.router, place.area).filter(|(at, _)| **at != place);
-        let (count, bytes) = others.fold((1, bytes), |(count, bytes), (_, stored)| {
-            (count + 1, bytes + stored.body.as_ref().map_or(0, |body| body.len()))
-        });
-        let fits = count <= MAX_ROUTER_LSAS && bytes <= MAX_ROUTER_BYTES;
-        if fits { Ok(()) } else { Err(Full::Router(place.router)) }
+    /// Replaces an LSA of one size with one of another. Each change describes its router anew, so
+    /// the limit on a router bounds the work for one LSA.
+    fn count(&mut self, place: Place, old: Option<usize>, new: Option<usize>) -> Result<(), Full> {
+        if place.is_route {
+            return self.budget.replace(old, new);
+        }
+        let router = (place.router, place.area);
+        let (count, bytes) = self.sizes.get(&router).copied().unwrap_or_default();
+        let count = count + usize::from(new.is_some()) - usize::from(old.is_some());
+        let bytes = bytes + new.unwrap_or(0) - old.unwrap_or(0);
+        if count > MAX_ROUTER_LSAS || bytes > MAX_ROUTER_BYTES {
+            return Err(Full::Router(place.router));
+        }
+        self.budget.replace(old, new)?;
+        match count {
+            0 => self.sizes.remove(&router),
+            _ => self.sizes.insert(router, (count, bytes)),
+        };
+        Ok(())
     }
 
     fn touch(&mut self, place @ Place { router, area, .. }: Place) {
@@ -250,7 +280,7 @@ impl Database {
                 let mut parts = vec![Part::Router(router, area)];
                 if area.is_none() {
                     parts.extend(self.areas_of(router).map(|area| Part::Router(router, area)));
-                } else if role == Role::Router && range(&self.lsas, router, None).next().is_some() {
+                } else if role == Role::Router && self.sizes.contains_key(&(router, None)) {
                     parts.push(Part::Router(router, None));
                 } else if role == Role::Prefixes {
                     let places = range(&self.lsas, router, area).map(|(place, _)| *place);

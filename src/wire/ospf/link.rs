@@ -2,7 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
+use smallvec::SmallVec;
 
 use super::{
     Version,
@@ -125,8 +126,8 @@ impl<'a> Links<'a> {
         mut self,
         designated: &mut dyn FnMut(Ipv4Addr) -> Option<Ipv4Addr>,
     ) -> Vec<Adjacent> {
-        let (local, mut links) = (self.local, Vec::new());
-        let mut add = |remote: NodeKey, mut link: Link, result, note: Option<&'static str>| {
+        let (local, mut links) = (self.local, Vec::with_capacity(self.te.len()));
+        let mut add = |remote: NodeKey, mut link: Box<Link>, result, note: Option<&'static str>| {
             let unknown = matches!(remote.igp_id, IgpId::V4Lan(Ipv4Addr::UNSPECIFIED, _));
             let note = note.or(unknown.then_some(NO_NETWORK_LSA)).map(Gap::Awaited);
             if let Some(gap) = gap(result).or(note) {
@@ -134,7 +135,7 @@ impl<'a> Links<'a> {
             }
             link.ends.put_in_order();
             link.borrow_from_applications();
-            links.push(Adjacent { remote, topology: 0, link });
+            links.push(Adjacent { remote, topology: 0, link: *link });
         };
         let mut remote = |is_lan: bool, router: Option<Ipv4Addr>, interface: Option<u32>| {
             let igp_id = match interface.map(Ipv4Addr::from).filter(|_| is_lan) {
@@ -165,7 +166,7 @@ impl<'a> Links<'a> {
         let paired = pair(&mut interfaces, self.te);
         for (interface, te) in interfaces.iter().zip(paired) {
             let (mut link, mut result) =
-                te.map_or((Link::default(), Ok(())), |te| (te.link, te.result));
+                te.map_or((Box::default(), Ok(())), |te| (te.link, te.result));
             let [_, far] = interface.names();
             link.attributes.igp_metric = Some(interface.metric.into());
             match interface.local_end() {
@@ -206,7 +207,7 @@ impl<'a> Links<'a> {
 
 /// For each interface, its TE link.
 fn pair(interfaces: &mut [Interface], te: Vec<TeLink>) -> Vec<Option<TeLink>> {
-    let mut by_name = HashMap::<Name, Vec<usize>>::default();
+    let mut by_name = HashMap::<Name, SmallVec<[usize; 2]>>::with_capacity(2 * te.len());
     for (place, te) in te.iter().enumerate().rev() {
         let (ends, neighbor) = (&te.link.ends, te.router.filter(|_| !te.is_lan));
         let ends = ends

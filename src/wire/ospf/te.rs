@@ -52,7 +52,8 @@ pub struct TeLink {
     /// For a link that leaves the AS.
     pub remote_asn: Option<u32>,
     pub remote_border: Option<IgpId>,
-    pub link: Link,
+    /// Boxed, as it is moved several times.
+    pub link: Box<Link>,
     pub result: Result<(), Malformed>,
 }
 
