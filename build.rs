@@ -4,8 +4,12 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const FILES: [&str; 3] =
-    ["tedd/v1/topology.proto", "tedd/v1/status.proto", "tedd/v1/ted_service.proto"];
+const FILES: [&str; 4] = [
+    "tedd/v1/ingest_service.proto",
+    "tedd/v1/topology.proto",
+    "tedd/v1/status.proto",
+    "tedd/v1/ted_service.proto",
+];
 
 /// Messages whose JSON leaves out empty lists and false flags, as they stand for "not advertised".
 /// All others write them, so that `jq '.links[]'` and `.stale == false` work as they read.
@@ -31,6 +35,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .extern_path(".google.protobuf.Timestamp", "crate::api::Timestamp")
         .type_attribute(".tedd.v1", "#[non_exhaustive]")
         .boxed(".tedd.v1.Link.details")
+        .boxed(".tedd.v1.Link.lrbu_inputs")
         .boxed(".tedd.v1.Node.details")
         .boxed(".tedd.v1.Change.object.link")
         .client_mod_attribute(".", "#[doc(hidden)]")

@@ -2,7 +2,7 @@
 //! network advertises them.
 //!
 //! This crate is mainly the `tedd` program. Its library offers the [`api`]: the types of the gRPC
-//! service and a client for it.
+//! services and a client for them.
 
 pub mod api;
 #[doc(hidden)]
@@ -11,6 +11,7 @@ mod collect;
 mod config;
 mod daemon;
 mod demo;
+mod formats;
 #[doc(hidden)]
 pub mod model;
 mod serve;

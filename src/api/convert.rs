@@ -22,6 +22,37 @@ pub fn group(group: m::Group) -> api::Group {
     }
 }
 
+pub fn attribute(field: m::Field) -> api::Attribute {
+    use api::Attribute::*;
+    match field {
+        m::Field::IgpMetric => IgpMetric,
+        m::Field::TeMetric => TeMetric,
+        m::Field::AdminGroup => AdminGroup,
+        m::Field::ExtendedAdminGroups => ExtendedAdminGroups,
+        m::Field::Srlgs => Srlgs,
+        m::Field::MaxBandwidth => MaxBandwidth,
+        m::Field::MaxReservable => MaxReservableBandwidth,
+        m::Field::Unreserved => UnreservedBandwidth,
+        m::Field::Delay => Delay,
+        m::Field::DelayRange => MinMaxDelay,
+        m::Field::DelayVariation => DelayVariation,
+        m::Field::Loss => Loss,
+        m::Field::Residual => ResidualBandwidth,
+        m::Field::Available => AvailableBandwidth,
+        m::Field::Utilized => UtilizedBandwidth,
+    }
+}
+
+pub fn selector(target: &m::Target) -> api::LinkSelector {
+    api::LinkSelector {
+        id: target.key.as_ref().map(id).unwrap_or_default(),
+        local_addresses: texts(&target.addresses),
+        from: target.from.clone().unwrap_or_default(),
+        to: target.to.clone().unwrap_or_default(),
+        local_link_id: target.local_id,
+    }
+}
+
 pub fn node(key: &m::NodeKey, node: &m::Node) -> api::Node {
     let topology = |t: &m::NodeTopology| api::NodeTopology {
         topology_id: t.id.into(),
@@ -59,6 +90,10 @@ pub fn node(key: &m::NodeKey, node: &m::Node) -> api::Node {
             node.gap.as_ref().filter(|gap| !key.is_pseudonode() || **gap != m::Gap::NotSent),
         ),
         details: unless_empty(details).map(Box::new),
+        location: node
+            .location
+            .map(m::Location::degrees)
+            .map(|[latitude, longitude]| api::Location { latitude, longitude }),
         ..Default::default()
     }
 }
@@ -79,6 +114,8 @@ pub fn link(key: &m::LinkKey, link: &m::Link) -> api::Link {
         lrbu_percent: utilization.lrbu.map(|share| share.0),
         reservation_use_percent: utilization.reservation_use.map(|share| share.0),
         notes: link.notes(),
+        drained: link.drained,
+        lrbu_inputs: (link.basis != m::Basis::Own).then(|| traffic(link.traffic()).into()),
         local_link_id: link.ends.local_id,
         remote_link_id: link.ends.remote_id,
         details: link
@@ -155,7 +192,7 @@ pub fn srv6_sid(key: &m::SidKey, sid: &m::Srv6Sid) -> api::Srv6Sid {
     }
 }
 
-fn attributes(values: &m::LinkAttributes) -> api::LinkAttributes {
+pub fn attributes(values: &m::LinkAttributes) -> api::LinkAttributes {
     let rate = |rate: Option<Bandwidth>| rate.map(Bandwidth::bps_f64);
     let [delay_anomalous, min_max_delay_anomalous, loss_anomalous] =
         values.anomalous_bits().map(|bit| bit == Some(true));
@@ -182,6 +219,15 @@ fn attributes(values: &m::LinkAttributes) -> api::LinkAttributes {
         delay_anomalous,
         min_max_delay_anomalous,
         loss_anomalous,
+    }
+}
+
+fn traffic(traffic: Option<m::Traffic>) -> api::LinkAttributes {
+    api::LinkAttributes {
+        utilized_bandwidth_bps: traffic.map(|traffic| traffic.utilized.bps_f64()),
+        residual_bandwidth_bps: traffic.map(|traffic| traffic.residual.bps_f64()),
+        available_bandwidth_bps: traffic.map(|traffic| traffic.available.bps_f64()),
+        ..Default::default()
     }
 }
 
@@ -311,7 +357,7 @@ fn raw(tlv: &m::RawTlv) -> api::RawTlv {
 }
 
 fn notes(gap: Option<&m::Gap>) -> Vec<String> {
-    gap.map(m::Gap::note).into_iter().collect()
+    gap.map(m::Gap::notes).unwrap_or_default()
 }
 
 fn each<T, U>(items: &[T], convert: impl Fn(&T) -> U) -> Vec<U> {

@@ -1,4 +1,4 @@
-//! The messages of `proto/tedd/v1/`, and a client for the service.
+//! The messages of `proto/tedd/v1/`, and a client for the services.
 //!
 //! Every message has `serde` implementations that follow the protobuf JSON mapping, with the
 //! proto's own field names. Later releases add fields, so build a message from its `default()`.
@@ -19,6 +19,7 @@
 mod client;
 pub(crate) mod convert;
 pub(crate) mod json;
+pub(crate) mod parse;
 mod timestamp;
 pub(crate) mod words;
 

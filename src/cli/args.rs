@@ -3,10 +3,13 @@
 use std::{net::SocketAddr, path::PathBuf};
 
 use clap::{Parser, Subcommand, ValueEnum};
+use encoding_rs::Encoding;
 
+use super::{agent, overrides};
 use crate::{
     api::{self, Client, ObjectKind, Protocol, View, words},
     config::values,
+    formats::read,
     ted::Area,
 };
 
@@ -14,9 +17,19 @@ use crate::{
 #[derive(Parser)]
 #[command(name = "tedd", version, after_help = "New here? Run `tedd demo`.")]
 pub struct Args {
-    /// The daemon that client commands ask
-    #[arg(long, global = true, env = "TEDD_SERVER", default_value = api::DEFAULT_SERVER, value_name = "URL", display_order = 100)]
-    pub server: String,
+    /// The daemon that client commands ask; an agent takes several [default: http://127.0.0.1:50061]
+    #[arg(
+        long,
+        global = true,
+        env = "TEDD_SERVER",
+        value_delimiter = ',',
+        value_name = "URL",
+        display_order = 100
+    )]
+    pub server: Vec<String>,
+    /// A file with the daemon's write token, for commands that write
+    #[arg(long, global = true, env = "TEDD_TOKEN_FILE", value_name = "FILE", display_order = 101)]
+    pub token_file: Option<PathBuf>,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -31,8 +44,13 @@ pub enum Command {
         /// Also serve what a pcap, pcapng, MRT or hex file holds; may be repeated
         #[arg(long, value_name = "FILE", num_args = 1..)]
         capture: Vec<PathBuf>,
+        /// Also serve a topology in tedd's JSON, CSV or GraphML; may be repeated
+        #[arg(long, value_name = "FILE", num_args = 1..)]
+        topology: Vec<PathBuf>,
         #[command(flatten)]
         listen: Listen,
+        #[command(flatten)]
+        reading: Reading,
     },
     /// Run the daemon on a made-up backbone, with no settings and no root
     Demo {
@@ -45,8 +63,10 @@ pub enum Command {
         #[arg(long, short, value_name = "FILE")]
         config: PathBuf,
     },
-    /// Print the TED in pcap, pcapng, MRT or hex files; needs no daemon
+    /// Print the TED in captures or topology files; needs no daemon
     Replay(Replay),
+    /// Measure this host's traffic and publish it to central daemons; needs no root
+    Agent(agent::Args),
     #[command(flatten)]
     Client(Query),
 }
@@ -118,11 +138,54 @@ pub enum Query {
         #[arg(long, conflicts_with = "format")]
         json: bool,
     },
+    /// Set, clear or list overrides of links' values, and drains
+    #[command(subcommand)]
+    Override(overrides::Command),
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Format {
+    /// Everything; tedd reads it back
     Json,
+    /// A link a row
+    Csv,
+    /// Nodes and links, for graph tools
+    Graphml,
+    /// A drawing for Graphviz
+    Dot,
+    /// RFC 8345 and RFC 8795 topology, as RFC 7951 JSON
+    Ietf,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Topology files")]
+pub struct Reading {
+    /// Take each CSV row for both directions of a link
+    #[arg(long)]
+    both_ways: bool,
+    /// Estimate missing delays from the nodes' coordinates, at 5 us per km
+    #[arg(long)]
+    estimate_delay: bool,
+    /// The code page of a file that is not in Unicode, such as windows-1250
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    /// The decimal mark in CSV, where the numbers do not show it
+    #[arg(long, value_name = "MARK", value_parser = ["point", "comma"])]
+    decimal_mark: Option<String>,
+}
+
+impl Reading {
+    pub fn options(&self) -> read::Options {
+        let Self { both_ways, estimate_delay, encoding, .. } = *self;
+        let decimal_mark =
+            self.decimal_mark.as_ref().map(|mark| if mark == "point" { '.' } else { ',' });
+        read::Options { both_ways, estimate_delay, encoding, decimal_mark }
+    }
+}
+
+fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .ok_or("expected a name such as windows-1252, koi8-r or macintosh")
 }
 
 #[derive(clap::Args, Default)]
@@ -152,6 +215,11 @@ pub struct Replay {
     /// observed (the default) or announced (the default with --events)
     #[arg(long, value_parser = words::view)]
     pub view: Option<View>,
+    /// Print the TED in this format
+    #[arg(long, conflicts_with_all = ["json", "events"])]
+    pub format: Option<Format>,
+    #[command(flatten)]
+    pub reading: Reading,
 }
 
 #[derive(clap::Args)]
@@ -179,6 +247,9 @@ pub struct Links {
     /// Only links that the far end does not advertise back
     #[arg(long)]
     pub one_way: bool,
+    /// Only links that are drained
+    #[arg(long)]
+    pub drained: bool,
     /// Sort by name, or by a value with the highest first
     #[arg(long, value_name = "BY")]
     pub sort: Option<Sort>,

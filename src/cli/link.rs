@@ -7,11 +7,14 @@ use anyhow::bail;
 use super::{
     names::{self, Names},
     output::{Output, Table, facts_of, flags, or_dash},
-    units,
 };
-use crate::api::{self, Client, LinkAttributes, ObjectKind, View, words::word};
+use crate::{
+    api::{self, Attribute, Client, LinkAttributes, ObjectKind, View, words::word},
+    formats::units,
+};
 
-type Row = (&'static str, Option<String>);
+/// A value's name, the attribute that it is unless it is derived, and the value.
+pub type Row = (&'static str, Option<Attribute>, Option<String>);
 
 pub async fn show(
     client: &mut Client,
@@ -77,7 +80,12 @@ fn print(answer: api::GetLinkResponse, names: &Names, out: &mut Output) -> io::R
         ("remote end", end(&link.remote_addresses, link.remote_link_id)),
         (
             "state",
-            flags([(link.two_way, "two-way"), (!link.two_way, "one-way"), (link.stale, "stale")]),
+            flags([
+                (link.two_way, "two-way"),
+                (!link.two_way, "one-way"),
+                (link.stale, "stale"),
+                (link.drained, "drained"),
+            ]),
         ),
         ("sources", link.sources.join(", ")),
         ("announced", announced),
@@ -109,6 +117,7 @@ fn print(answer: api::GetLinkResponse, names: &Names, out: &mut Output) -> io::R
                 .collect(),
         )?;
     }
+    section("Sources of the observed values", origins(&answer.contributions), out)?;
     let held = answer.held.iter().map(|held| {
         let until = format!(
             "{}, until {} (in {})",
@@ -132,6 +141,43 @@ fn print(answer: api::GetLinkResponse, names: &Names, out: &mut Output) -> io::R
     section("Details", facts_of(&link.details), out)
 }
 
+/// Each value's source, and below it the other values that it hides.
+fn origins(contributions: &[api::Contribution]) -> Vec<(String, String)> {
+    let rows =
+        |one: &api::Contribution| attribute_rows(&one.attributes.clone().unwrap_or_default());
+    let all: Vec<_> = contributions.iter().map(|one| (one, rows(one))).collect();
+    let name = |one: &api::Contribution| {
+        format!("{}{}", one.source, if one.stale { " (stale)" } else { "" })
+    };
+    let remarks = |one: &api::Contribution| {
+        let until =
+            one.expire_time.map(|time| format!("expires in {}", units::distance(Some(time))));
+        let comment = (!one.comment.is_empty()).then(|| format!("\"{}\"", one.comment));
+        until.into_iter().chain(comment).map(|remark| format!(", {remark}")).collect::<String>()
+    };
+    let gives = |one: &api::Contribution, attribute| one.used().any(|used| Some(used) == attribute);
+    let mut facts = Vec::new();
+    for (place, (title, attribute, _)) in
+        attribute_rows(&LinkAttributes::default()).into_iter().enumerate()
+    {
+        let Some((winner, values)) = all.iter().find(|(one, _)| gives(one, attribute)) else {
+            continue;
+        };
+        facts.push((title.to_owned(), name(winner) + &remarks(winner)));
+        for (other, hidden) in all.iter().filter(|(_, other)| other[place].2 != values[place].2) {
+            facts.extend(
+                hidden[place]
+                    .2
+                    .iter()
+                    .map(|value| (String::new(), format!("  hides {value} from {}", name(other)))),
+            );
+        }
+    }
+    let drains = contributions.iter().filter(|one| gives(one, Some(Attribute::Drain)));
+    facts.extend(drains.map(|one| ("drain".to_owned(), name(one) + &remarks(one))));
+    facts
+}
+
 pub fn reason(reason: api::Reason) -> String {
     word(reason.as_str_name(), "REASON_")
 }
@@ -151,7 +197,7 @@ fn compare(
     out: &mut Output,
 ) -> io::Result<()> {
     let mut rows = Vec::new();
-    for ((name, announced), (_, observed)) in announced.into_iter().zip(observed) {
+    for ((name, _, announced), (.., observed)) in announced.into_iter().zip(observed) {
         if !with_absent && announced.is_none() && observed.is_none() {
             continue;
         }
@@ -187,11 +233,12 @@ pub fn rows(link: &api::Link) -> Vec<Row> {
         ("reservation use", link.reservation_use_percent),
     ];
     let mut rows = attribute_rows(&link.attributes.clone().unwrap_or_default());
-    rows.splice(4..4, shares.map(|(name, share)| (name, share.map(units::percent))));
+    rows.splice(4..4, shares.map(|(name, share)| (name, None, share.map(units::percent))));
     rows
 }
 
-fn attribute_rows(values: &LinkAttributes) -> Vec<Row> {
+pub fn attribute_rows(values: &LinkAttributes) -> Vec<Row> {
+    use Attribute::*;
     let marked = |text: Option<String>, anomalous: bool| {
         text.map(|text| if anomalous { text + " (anomalous)" } else { text })
     };
@@ -210,20 +257,36 @@ fn attribute_rows(values: &LinkAttributes) -> Vec<Row> {
     });
     let mask = |mask: &u32| format!("{mask:#010x}");
     vec![
-        ("delay", marked(values.delay_us.map(units::delay), values.delay_anomalous)),
-        ("min / max delay", marked(range, values.min_max_delay_anomalous)),
-        ("delay variation", values.delay_variation_us.map(units::delay)),
-        ("loss", marked(values.loss_percent.map(units::percent), values.loss_anomalous)),
-        ("maximum bandwidth", values.max_bandwidth_bps.map(units::bandwidth)),
-        ("maximum reservable", values.max_reservable_bandwidth_bps.map(units::bandwidth)),
-        ("utilized", values.utilized_bandwidth_bps.map(units::bandwidth)),
-        ("residual", values.residual_bandwidth_bps.map(units::bandwidth)),
-        ("available", values.available_bandwidth_bps.map(units::bandwidth)),
-        ("unreserved", list(unreserved.collect())),
-        ("IGP metric", values.igp_metric.map(|metric| metric.to_string())),
-        ("TE metric", values.te_metric.map(|metric| metric.to_string())),
-        ("admin group", values.admin_group.as_ref().map(mask)),
-        ("extended admin groups", list(values.extended_admin_groups.iter().map(mask).collect())),
-        ("SRLGs", list(values.srlgs.iter().map(u32::to_string).collect())),
+        ("delay", Some(Delay), marked(values.delay_us.map(units::delay), values.delay_anomalous)),
+        ("min / max delay", Some(MinMaxDelay), marked(range, values.min_max_delay_anomalous)),
+        ("delay variation", Some(DelayVariation), values.delay_variation_us.map(units::delay)),
+        (
+            "loss",
+            Some(Loss),
+            marked(values.loss_percent.map(units::percent), values.loss_anomalous),
+        ),
+        ("maximum bandwidth", Some(MaxBandwidth), values.max_bandwidth_bps.map(units::bandwidth)),
+        (
+            "maximum reservable",
+            Some(MaxReservableBandwidth),
+            values.max_reservable_bandwidth_bps.map(units::bandwidth),
+        ),
+        ("utilized", Some(UtilizedBandwidth), values.utilized_bandwidth_bps.map(units::bandwidth)),
+        ("residual", Some(ResidualBandwidth), values.residual_bandwidth_bps.map(units::bandwidth)),
+        (
+            "available",
+            Some(AvailableBandwidth),
+            values.available_bandwidth_bps.map(units::bandwidth),
+        ),
+        ("unreserved", Some(UnreservedBandwidth), list(unreserved.collect())),
+        ("IGP metric", Some(IgpMetric), values.igp_metric.map(|metric| metric.to_string())),
+        ("TE metric", Some(TeMetric), values.te_metric.map(|metric| metric.to_string())),
+        ("admin group", Some(AdminGroup), values.admin_group.as_ref().map(mask)),
+        (
+            "extended admin groups",
+            Some(ExtendedAdminGroups),
+            list(values.extended_admin_groups.iter().map(mask).collect()),
+        ),
+        ("SRLGs", Some(Srlgs), list(values.srlgs.iter().map(u32::to_string).collect())),
     ]
 }

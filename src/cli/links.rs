@@ -8,9 +8,11 @@ use super::{
     args::{Links, Sort},
     names::{self, Names},
     output::{Output, Table, flags},
-    units,
 };
-use crate::api::{self, Client, LinkAttributes, ObjectKind};
+use crate::{
+    api::{self, Client, LinkAttributes, ObjectKind},
+    formats::units,
+};
 
 pub async fn list(client: &mut Client, options: Links, out: &mut Output) -> anyhow::Result<()> {
     let filter = options.filter.resolve(client, &[ObjectKind::Link]).await?;
@@ -24,6 +26,7 @@ pub async fn list(client: &mut Client, options: Links, out: &mut Output) -> anyh
     snapshot.links.retain(|link| {
         bounds.iter().all(|&(by, bound)| bound.is_none() || figure(link, by) > bound)
             && (!options.anomalous || is_anomalous(link))
+            && (!options.drained || link.drained)
             && (!options.stale || link.stale)
             && (!options.one_way || !link.two_way)
     });
@@ -98,6 +101,7 @@ pub fn link_flags(link: &api::Link) -> String {
     flags([
         (is_anomalous(link), "anomalous"),
         (link.stale, "stale"),
+        (link.drained, "drained"),
         (!link.two_way, "one-way"),
         (!link.notes.is_empty(), "notes"),
     ])

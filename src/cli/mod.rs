@@ -1,22 +1,25 @@
 //! The commands. Results go to standard output and all else to standard error.
 
+mod agent;
 mod args;
+mod export;
 mod link;
 mod links;
 mod names;
 mod nodes;
 mod output;
+mod overrides;
 mod replay;
 mod status;
-mod units;
 mod watch;
 
-use std::{io::Write, process::ExitCode};
+use std::{io::Write, path::PathBuf, process::ExitCode};
 
 use clap::Parser;
 
 use self::{
-    args::{Args, Command, Listen},
+    args::{Args, Command, Format, Listen},
+    names::Names,
     output::Output,
 };
 use crate::{
@@ -27,19 +30,27 @@ use crate::{
     model::text::{Printable, counted},
 };
 
+/// The daemons that the flags name.
+struct Remote {
+    servers: Vec<String>,
+    token_file: Option<PathBuf>,
+}
+
 /// Exit status: 0 done, 1 failed, 2 wrong usage or settings.
 pub fn main() -> ExitCode {
-    let Args { server, command } = Args::parse();
+    let Args { server, token_file, command } = Args::parse();
     let logger = tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
         .with_target(false)
         .log_internal_errors(false);
-    if matches!(command, Command::Serve { .. } | Command::Demo { .. }) {
+    if matches!(command, Command::Serve { .. } | Command::Demo { .. } | Command::Agent(_)) {
         logger.init();
     } else {
         logger.without_time().init();
     }
-    let Err(error) = run(&server, command) else { return ExitCode::SUCCESS };
+    let Err(error) = run(Remote { servers: server, token_file }, command) else {
+        return ExitCode::SUCCESS;
+    };
     if output::is_closed(&error) {
         return ExitCode::SUCCESS;
     }
@@ -48,12 +59,21 @@ pub fn main() -> ExitCode {
     ExitCode::from(if error.is::<config::Error>() { 2 } else { 1 })
 }
 
-fn run(server: &str, command: Command) -> anyhow::Result<()> {
+fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
     let mut out = Output::new();
     match command {
-        Command::Serve { config, capture, listen } => {
-            let daemon = Daemon::new(settings(config.as_deref(), &listen)?, &capture)?;
-            block_on(daemon.run())?;
+        Command::Serve { config, capture, topology, listen, reading } => {
+            let mut config = settings(config.as_deref(), &listen)?;
+            config.capture.topology = reading.options();
+            let files = capture
+                .into_iter()
+                .map(|path| (path, false))
+                .chain(topology.into_iter().map(|path| (path, true)));
+            block_on(Daemon::new(config, &files.collect::<Vec<_>>())?.run())?;
+        }
+        Command::Agent(args) => {
+            let config = settings(args.config.as_deref(), &Listen::default())?;
+            block_on(agent::run(args, config, remote))?;
         }
         Command::Demo { listen } => {
             let (config, backbone) = demo::prepare(settings(None, &listen)?);
@@ -64,14 +84,17 @@ fn run(server: &str, command: Command) -> anyhow::Result<()> {
             block_on(demo::run(daemon, backbone, addresses))?;
         }
         Command::Check { config: path } => {
-            let Config { grpc, http, bgp, bmp, igp, .. } =
+            let Config { grpc, http, bgp, bmp, igp, netlink, overrides, .. } =
                 settings(Some(&path), &Listen::default())?;
             let (path, peers) =
                 (path.to_string_lossy(), counted(bgp.peers.len(), "BGP peer", "BGP peers"));
-            let circuits = (!igp.is_empty())
-                .then(|| format!(", {}", counted(igp.len(), "IGP circuit", "IGP circuits")));
-            let others: String = circuits
-                .into_iter()
+            let counts = [
+                (igp.len(), "IGP circuit", "IGP circuits"),
+                (netlink.len(), "netlink rule", "netlink rules"),
+                (overrides.len(), "override", "overrides"),
+            ];
+            let others: String = (counts.into_iter().filter(|(count, ..)| *count > 0))
+                .map(|(count, one, many)| format!(", {}", counted(count, one, many)))
                 .chain(bmp.map(|bmp| format!(", BMP on {}", bmp.listen)))
                 .collect();
             out.line(format_args!(
@@ -86,7 +109,19 @@ fn run(server: &str, command: Command) -> anyhow::Result<()> {
             replay::run(&replay, config, &mut out)?;
         }
         Command::Client(query) => {
-            block_on(async { ask(connect(server).await?, query, &mut out).await })?
+            let has_token = remote.token_file.is_some();
+            block_on(async { ask(connect(remote).await?, query, &mut out).await }).map_err(
+                |error| {
+                    let is_denied =
+                        error.downcast_ref().map(api::Error::kind) == Some(api::ErrorKind::Denied);
+                    match is_denied && !has_token {
+                        true => anyhow::anyhow!(
+                            "{error}; --token-file or TEDD_TOKEN_FILE names a file with the token"
+                        ),
+                        false => error,
+                    }
+                },
+            )?
         }
     }
     Ok(out.flush()?)
@@ -109,20 +144,44 @@ async fn ask(mut client: Client, query: args::Query, out: &mut Output) -> anyhow
             let filter = filter.resolve(&mut client, &kind).await?;
             watch::run(client, filter, json, out).await?;
         }
-        Query::Snapshot { filter, kind, view, .. } => {
+        Query::Snapshot { filter, kind, view, format, .. } => {
             let filter = filter.resolve(&mut client, &kind).await?;
-            out.json(&client.snapshot(view, filter).await?)?;
+            let snapshot = client.snapshot(view, filter).await?;
+            // A filter may leave out the nodes that links lead to.
+            let names = if format == Format::Json {
+                Names::new([])
+            } else {
+                Names::fetch(&mut client).await?
+            };
+            export::print(&snapshot, &names, format, out)?;
         }
+        Query::Override(command) => overrides::run(&mut client, command, out).await?,
     }
     Ok(())
 }
 
-async fn connect(server: &str) -> anyhow::Result<Client> {
-    Client::connect(server).await.map_err(|error| match error.kind() {
+async fn connect(Remote { servers, token_file }: Remote) -> anyhow::Result<Client> {
+    let server = match &servers[..] {
+        [] => api::DEFAULT_SERVER,
+        [server] => server,
+        _ => {
+            return Err(config::Error(
+                "this command asks one server; only an agent takes several".to_owned(),
+            )
+            .into());
+        }
+    };
+    let token = token_file.as_deref().map(config::read_token).transpose();
+    let token = token.map_err(|what| config::Error(format!("the token file {what}")))?;
+    let client = Client::connect(server).await.map_err(|error| match error.kind() {
         api::ErrorKind::InvalidRequest => config::Error(error.to_string()).into(),
         _ => anyhow::anyhow!(
             "{error}; is `tedd serve` running there? --server or TEDD_SERVER names another"
         ),
+    })?;
+    Ok(match token {
+        Some(token) => client.with_token(&token)?,
+        None => client,
     })
 }
 

@@ -75,6 +75,11 @@ impl Output {
         Ok(())
     }
 
+    /// For a writer that makes others' text harmless itself.
+    pub fn writer(&mut self) -> &mut dyn Write {
+        &mut self.0
+    }
+
     /// For JSON that is made already.
     pub fn bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.0.write_all(bytes)

@@ -6,8 +6,8 @@ use std::{
 };
 
 use super::{
-    args::{Replay, Sort},
-    links,
+    args::{Format, Replay, Sort},
+    export, links,
     names::Names,
     nodes,
     output::Output,
@@ -15,6 +15,7 @@ use super::{
 };
 use crate::{
     api,
+    collect::capture,
     config::Config,
     daemon::recording::{self, Listener},
     model::{Now, text::Printable},
@@ -40,7 +41,13 @@ pub fn run(replay: &Replay, config: Config, out: &mut Output) -> anyhow::Result<
         _ => Ok(()),
     };
     let listener = replay.events.then_some(&mut print_changes as Listener<'_>);
-    let (sources, end) = recording::play(&replay.files, config.capture, &mut ted, listener)?;
+    let paths: Vec<_> = replay.files.iter().map(|path| (path.clone(), false)).collect();
+    let files = capture::Settings {
+        every_step: damped || replay.events,
+        topology: replay.reading.options(),
+        ..config.capture
+    };
+    let (sources, end) = recording::play(&paths, files, &mut ted, listener)?;
     for source in sources {
         let hints = serve::status::figure_hints(&source);
         hints.iter().for_each(|hint| tracing::warn!("{}: {hint}", Printable(source.name())));
@@ -53,8 +60,11 @@ pub fn run(replay: &Replay, config: Config, out: &mut Output) -> anyhow::Result<
     let snapshot = ted.snapshot();
     // The process is about to end, and freeing a large TED piece by piece takes a while.
     std::mem::forget(ted);
-    if replay.json {
+    if replay.json || replay.format == Some(Format::Json) {
         print_json(&Document::new(&snapshot, &Selection::default(), View::Announced), out)?
+    } else if let Some(format) = replay.format {
+        let whole = render::whole(&snapshot, View::Announced);
+        export::print(&whole, &Names::new(&whole.nodes), format, out)?
     } else {
         print(render::whole(&snapshot, View::Announced), out)?
     }

@@ -2,12 +2,10 @@
 
 use std::io;
 
-use super::{
-    output::{Output, Table},
-    units,
-};
+use super::output::{Output, Table};
 use crate::{
     api::{self, SourceKind, SourceStatus},
+    formats::units,
     model::text::counted,
 };
 

@@ -15,10 +15,10 @@ use super::{
     names::{self, Names},
     nodes,
     output::{Output, flags},
-    units,
 };
 use crate::{
     api::{self, Client, ErrorKind, Reason, change::Object, watch_response::Event},
+    formats::units,
     model::{Kind, LinkKey, text::Printable},
 };
 
@@ -195,7 +195,7 @@ struct Prose {
     nodes: HashMap<String, api::Node>,
     /// Rebuilt when next needed after a node has changed.
     names: Option<Names>,
-    values: HashMap<String, Vec<(&'static str, Option<String>)>>,
+    values: HashMap<String, Vec<link::Row>>,
 }
 
 impl Prose {
@@ -253,7 +253,7 @@ impl Prose {
             Some(earlier) => {
                 let changed = earlier.into_iter().zip(rows).filter(|(old, new)| old != new);
                 changed
-                    .map(|((name, old), (_, new))| {
+                    .map(|((name, _, old), (.., new))| {
                         format!(
                             "{name} {} -> {}",
                             old.as_deref().unwrap_or("-"),
@@ -263,8 +263,8 @@ impl Prose {
                     .collect()
             }
             None => {
-                let main = rows.into_iter().filter(|(name, _)| MAIN_VALUES.contains(name));
-                main.filter_map(|(name, value)| Some(format!("{name} {}", value?))).collect()
+                let main = rows.into_iter().filter(|(name, ..)| MAIN_VALUES.contains(name));
+                main.filter_map(|(name, _, value)| Some(format!("{name} {}", value?))).collect()
             }
         };
         parts.join(", ")

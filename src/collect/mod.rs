@@ -8,7 +8,9 @@ pub mod clock;
 pub mod igp;
 pub mod isis;
 mod kernel;
+pub mod netlink;
 pub mod ospf;
+pub mod publishers;
 mod refusals;
 
 use self::refusals::Refusals;

@@ -98,6 +98,8 @@ impl Section {
             .map(|first| first.asn)
             .filter(|&asn| peers.iter().all(|peer| peer.asn == asn));
         let capture = capture::Settings {
+            every_step: false,
+            topology: Default::default(),
             asn: shared.or(self.asn.map(NonZeroU32::get)),
             stale_time: self.stale_time.map_or(DEFAULT_STALE_TIME, |span| span.0),
             max_objects: self.max_objects.map_or(DEFAULT_MAX_OBJECTS, NonZeroU32::get),

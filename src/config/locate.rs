@@ -35,7 +35,22 @@ pub fn deserialize<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
         offset: error.span().map(|span| span.start),
     };
     let deserializer = toml::Deserializer::parse(text).map_err(|error| {
-        problem(String::new(), format!("is not valid TOML; {}", error.message()), &error)
+        let start = error.span().map_or(0, |span| span.start);
+        let line = text
+            .lines()
+            .nth(text.bytes().take(start).filter(|&byte| byte == b'\n').count())
+            .unwrap_or_default();
+        // What word processors and web pages put in the place of plain characters.
+        let cause = match line.split('#').next().unwrap_or(line) {
+            line if line.contains(['“', '”', '„', '‘', '’']) => {
+                "it has curly quotes, where TOML needs straight ones"
+            }
+            line if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) => {
+                "it has a no-break space, where TOML needs a plain one"
+            }
+            _ => error.message(),
+        };
+        problem(String::new(), format!("is not valid TOML; {cause}"), &error)
     })?;
     serde_path_to_error::deserialize(deserializer).map_err(|error| {
         let message = error.inner().message();

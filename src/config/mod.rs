@@ -6,8 +6,11 @@ mod damping;
 mod igp;
 mod key;
 mod locate;
+mod netlink;
+mod overrides;
 #[cfg(test)]
 mod tests;
+mod token;
 pub mod values;
 
 use std::{
@@ -15,16 +18,26 @@ use std::{
     io::{self, Read},
     net::{Ipv4Addr, SocketAddr},
     path::Path,
+    time::SystemTime,
 };
 
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::Deserialize;
 
 use self::{
     locate::Problem,
     values::{Address, Span},
 };
-use crate::{collect, ted};
+pub use self::{
+    netlink::{Agent, rules_for},
+    token::read_token,
+};
+use crate::{
+    collect,
+    formats::text::{self, Decoded},
+    model::Overlay,
+    serve::access::Token,
+    ted,
+};
 
 /// A thousand peers take a tenth of it.
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -43,6 +56,11 @@ pub struct Config {
     pub bgp: collect::bgp::Settings,
     pub bmp: Option<collect::bmp::Settings>,
     pub igp: Vec<collect::igp::Settings>,
+    pub netlink: Vec<collect::netlink::Rule>,
+    pub agent: Agent,
+    /// Each with its expiry.
+    pub overrides: Vec<(Overlay, Option<SystemTime>)>,
+    pub write_token: Option<Token>,
     pub capture: collect::capture::Settings,
     pub ted: ted::Settings,
     /// What is allowed, but unlikely to be meant.
@@ -62,7 +80,7 @@ impl Listener {
             return Ok(Self { address, ..self });
         }
         Err(format!(
-            "is {address}, which is not loopback, and the listener has no encryption or authentication; \
+            "is {address}, which is not loopback, and the listener has no encryption, and anyone may read from it; \
              set allow_insecure = true under [{section}] to serve there all the same"
         ))
     }
@@ -72,10 +90,12 @@ impl Config {
     /// Without a file, every setting has its default.
     pub fn load(path: Option<&Path>) -> Result<Self, Error> {
         let Some(path) = path else { return Self::parse("", Path::new("")) };
-        let text = read_text(path).map_err(|error| {
+        let Decoded { text, doubt } = read_text(path, MAX_FILE_BYTES).map_err(|error| {
             Error(format!("cannot read the settings in {}: {error}", path.display()))
         })?;
-        Self::parse(&text, path)
+        let mut config = Self::parse(&text, path)?;
+        config.warnings.extend(doubt.map(|doubt| format!("{}: {doubt}", path.display())));
+        Ok(config)
     }
 
     fn parse(text: &str, path: &Path) -> Result<Self, Error> {
@@ -96,6 +116,11 @@ struct Sections {
     bmp: Option<bmp::Section>,
     isis: Vec<igp::Isis>,
     ospf: Vec<igp::Ospf>,
+    netlink: Vec<netlink::Section>,
+    agent: netlink::AgentSection,
+    auth: token::Section,
+    #[serde(rename = "override")]
+    overrides: Vec<overrides::Section>,
     damping: damping::Section,
     router: Vec<Router>,
 }
@@ -159,25 +184,28 @@ impl Sections {
         };
         let max_links = self.http.max_link_metrics.unwrap_or(50_000);
         let max_link_metrics = self.http.link_metrics.unwrap_or(true).then_some(max_links);
-        Ok(Config { grpc, http, max_link_metrics, bgp, bmp, igp, capture, ted, warnings })
+        Ok(Config {
+            netlink: netlink::check(self.netlink)?,
+            agent: self.agent.check(folder)?,
+            overrides: overrides::check(self.overrides, &mut warnings)?,
+            write_token: self.auth.check(folder, &mut warnings)?,
+            grpc,
+            http,
+            max_link_metrics,
+            bgp,
+            bmp,
+            igp,
+            capture,
+            ted,
+            warnings,
+        })
     }
 }
 
-/// UTF-8, or UTF-16 with its byte order mark.
-fn read_text(path: &Path) -> io::Result<String> {
-    let decoded = DecodeReaderBytesBuilder::new()
-        .utf8_passthru(true)
-        .strip_bom(true)
-        .build(File::open(path)?);
+fn read_text(path: &Path, limit: u64) -> io::Result<Decoded> {
     let mut bytes = Vec::new();
-    if decoded.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_BYTES {
-        return Err(io::Error::other(format!("the file is larger than {MAX_FILE_BYTES} bytes")));
+    if File::open(path)?.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
+        return Err(io::Error::other(format!("the file is larger than {limit} bytes")));
     }
-    String::from_utf8(bytes).map_err(|error| {
-        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-        io::Error::other(format!(
-            "line {} is not UTF-8",
-            valid.split(|&byte| byte == b'\n').count()
-        ))
-    })
+    text::decode(bytes, None).map_err(io::Error::other)
 }

@@ -192,3 +192,92 @@ fn each_use_takes_its_own_key_or_else_the_common_one_and_no_secret_is_shown() {
             .contains("this kind takes 1 to 16 bytes")
     );
 }
+
+#[test]
+fn wrong_meters_overrides_and_tokens_are_named() {
+    let (meter, set) =
+        ("[[netlink]]\ninterface = \"eth0\"\n", "[[override]]\nlink = \"10.0.0.1\"\n");
+    for (text, expected) in [
+        ("[[netlink]]".to_owned(), "netlink[0].interface is missing (tedd.toml line 1)"),
+        (
+            format!("{meter}interval = \"500ms\""),
+            "netlink[0].interval is wrong (tedd.toml line 3); expected from 1s",
+        ),
+        (
+            format!("{meter}speed = \"1000\""),
+            "netlink[0].speed is wrong (tedd.toml line 3); it has no unit",
+        ),
+        (format!("{meter}to = \"r2\""), "netlink[0].to needs router too"),
+        (format!("{meter}link = \"r2\""), "neither a link id nor an IP address"),
+        (
+            meter.replace('0', "*") + "link = \"10.0.0.1\"",
+            "netlink[0].link names one link, but the interface is a pattern",
+        ),
+        (meter.repeat(2), "netlink[1].interface repeats that of netlink[0] (tedd.toml line 4)"),
+        (
+            format!("{set}delai = \"5ms\""),
+            "override[0].delai is an unknown key (tedd.toml line 3); expected one of link,",
+        ),
+        (
+            format!("{set}delay = 5"),
+            "override[0].delay is wrong (tedd.toml line 3); it has no unit",
+        ),
+        (
+            format!("{set}drain = true\nexpires = 2030-01-01T00:00:00"),
+            "override[0].expires is wrong (tedd.toml line 4); expected a time with its zone",
+        ),
+        (
+            format!("\n{set}"),
+            "override[0] is wrong (tedd.toml line 2); there is nothing to override",
+        ),
+        (
+            "[auth]\nwrite_token_file = \"absent\"".to_owned(),
+            "auth.write_token_file cannot be read (tedd.toml line 2)",
+        ),
+        ("[agent]\nname = \"a b\"".to_owned(), "agent.name is no usable name (tedd.toml line 2)"),
+        ("[agent]\nname = “r1”".to_owned(), "(tedd.toml line 2); it has curly quotes"),
+    ] {
+        let error = parse(&text).unwrap_err();
+        assert!(error.contains(expected), "{error}");
+    }
+}
+
+#[test]
+fn an_override_takes_values_in_each_form_and_one_that_has_expired_is_left_out() {
+    let set = "[[override]]\nfrom = \"a\"\nto = \"b\"\n";
+    let values = "delay_us = 2500\nloss = 0.5\nsrlgs = [7, 8]\nadmin_group = 0x3\nmax_bandwidth = \"10G\"\nloss_anomalous = true";
+    let config =
+        parse(&format!("{set}{values}\n{set}drain = true\nexpires = 2020-01-01T00:00:00Z"))
+            .unwrap();
+    let [(overlay, None)] = &config.overrides[..] else { panic!("{:?}", config.overrides) };
+    assert_eq!(
+        serde_json::to_string(&crate::api::convert::attributes(&overlay.values)).unwrap(),
+        r#"{"admin_group":3,"srlgs":[7,8],"max_bandwidth_bps":10000000000.0,"delay_us":2500,"loss_percent":0.5,"loss_anomalous":true}"#
+    );
+    assert_eq!(config.warnings, ["override[1] has expired, and does nothing"]);
+    for time in ["1970-01-02T01:30:00+01:30", "1970-01-01 22:00-02:00", "1970-01-02T00:00:00Z"] {
+        assert_eq!(
+            values::time(time),
+            Ok(SystemTime::UNIX_EPOCH + Duration::from_secs(86_400)),
+            "{time}"
+        );
+    }
+}
+
+#[test]
+fn settings_in_a_code_page_or_in_utf_16_without_a_mark_are_read() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let text = "[[override]]\r\nlink = \"10.0.0.1\"\r\ndrain = true\r\ncomment = \"Störung in Köln\"\r\n\x1a";
+    let forms = [
+        (encoding_rs::WINDOWS_1252.encode(text).0.into_owned(), 1),
+        (text.encode_utf16().flat_map(u16::to_be_bytes).collect(), 0),
+    ];
+    for (bytes, warnings) in forms {
+        std::fs::write(&file, bytes).unwrap();
+        let config = Config::load(Some(file.path())).unwrap();
+        assert_eq!(
+            (config.overrides[0].0.comment.as_str(), config.warnings.len()),
+            ("Störung in Köln", warnings)
+        );
+    }
+}

@@ -1,8 +1,17 @@
 //! Values with units, as settings and flags write them.
 
-use std::{net::SocketAddr, time::Duration};
+use std::{
+    net::SocketAddr,
+    time::{Duration, SystemTime},
+};
 
 use serde::{Deserialize, Deserializer, de::Error};
+use toml::value::Offset;
+
+use crate::{
+    formats::quantity::{Dimension, Notation},
+    model::Bandwidth,
+};
 
 /// A timer. Any longer than a year is a slip.
 #[derive(Clone, Copy, Debug)]
@@ -39,21 +48,33 @@ pub fn address(text: &str) -> Result<SocketAddr, String> {
 
 /// `50us`, `1.5ms` or `2s`, in microseconds.
 pub fn micros(text: &str) -> Result<f64, String> {
-    let units = [("us", 1.0), ("µs", 1.0), ("ms", 1e3), ("s", 1e6)];
-    let read =
-        |(unit, factor): &(&str, f64)| Some(amount(text.trim().strip_suffix(unit)?)? * factor);
-    units
-        .iter()
-        .find_map(read)
-        .ok_or_else(|| "expected a time with its unit, such as 50us or 1.5ms".to_owned())
+    Dimension::Time.read(text, None, Notation::TYPED)
 }
 
 /// `80` or `80%`.
 pub fn percent(text: &str) -> Result<f64, String> {
-    amount(text.trim().trim_end_matches('%'))
-        .ok_or_else(|| "expected a percentage, such as 80 or 0.1%".to_owned())
+    Dimension::Share.read(text, None, Notation::TYPED)
 }
 
-fn amount(text: &str) -> Option<f64> {
-    text.trim().parse().ok().filter(|number: &f64| number.is_finite() && *number >= 0.0)
+/// `10G` or `155 Mbit/s`.
+pub fn bandwidth(text: &str) -> Result<Bandwidth, String> {
+    let bps = Bandwidth::from_bps_f64(Dimension::Rate.read(text, None, Notation::TYPED)?);
+    bps.filter(|rate| rate.bps() > 0)
+        .ok_or_else(|| "expected a bandwidth above 0, such as 10G".to_owned())
+}
+
+/// RFC 3339, such as `2030-01-31T06:00:00+01:00`. It must say what time zone it is in.
+pub fn time(text: &str) -> Result<SystemTime, String> {
+    let read = || {
+        let mut time: toml::value::Datetime = text.parse().ok()?;
+        let east = match time.offset.replace(Offset::Z)? {
+            Offset::Z => 0,
+            Offset::Custom { minutes } => minutes,
+        };
+        time.time.as_mut()?.second.get_or_insert(0);
+        let local = humantime::parse_rfc3339(&time.to_string()).ok()?;
+        let span = Duration::from_secs(60 * u64::from(east.unsigned_abs()));
+        if east > 0 { local.checked_sub(span) } else { local.checked_add(span) }
+    };
+    read().ok_or_else(|| "expected a time with its zone, such as 2030-01-31T06:00:00Z".to_owned())
 }

@@ -1,4 +1,4 @@
-//! Drives the TED with the collectors' reports and the clock.
+//! Drives the TED with the collectors' reports, writers' errands and the clock.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use tokio::sync::mpsc;
 use super::INTAKE_REPORTS;
 use crate::{
     collect::clock,
-    ted::{Published, Report, Ted},
+    ted::{Errand, Published, Report, Ted},
 };
 
 /// Runs until all collectors have gone. Reports that wait together become one version, so commits
@@ -15,19 +15,26 @@ use crate::{
 pub async fn run(
     mut ted: Ted,
     mut intake: mpsc::Receiver<Report>,
+    mut errands: mpsc::Receiver<Errand>,
     published: Arc<Published>,
 ) -> anyhow::Result<()> {
     let mut reports = Vec::new();
+    let commit = |ted: &mut Ted, now| ted.commit(now).map(|snapshot| published.publish(snapshot));
     loop {
+        let mut waiting = Vec::new();
         tokio::select! {
+            Some(errand) = errands.recv() => waiting.push(errand),
             count = intake.recv_many(&mut reports, INTAKE_REPORTS) => if count == 0 { return Ok(()) },
             () = clock::sleep_until(ted.poll_timeout()) => {}
         }
         let now = clock::now();
         reports.drain(..).for_each(|report| ted.handle(report, now));
         ted.handle_timeouts(now);
-        if let Some(snapshot) = ted.commit(now) {
-            published.publish(snapshot);
-        }
+        commit(&mut ted, now);
+        waiting.extend(std::iter::from_fn(|| errands.try_recv().ok()).take(INTAKE_REPORTS));
+        let replies: Vec<_> =
+            waiting.into_iter().map(|errand| errand(&mut ted, clock::now())).collect();
+        commit(&mut ted, clock::now());
+        replies.into_iter().for_each(|reply| reply());
     }
 }

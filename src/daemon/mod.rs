@@ -10,7 +10,7 @@ use std::{
     net::{SocketAddr, TcpListener},
     path::PathBuf,
     sync::Arc,
-    time::Duration,
+    time::{Duration, SystemTime},
 };
 
 use anyhow::{Context, anyhow};
@@ -22,10 +22,14 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    collect::{bgp::Speaker, bmp, clock, igp::Circuits},
+    collect::{bgp::Speaker, bmp, clock, igp::Circuits, netlink},
     config::Config,
-    serve::{Service, grpc, http},
-    ted::{self, Published, Sources, Ted, damping::Damping},
+    model::Overlay,
+    serve::{Service, access::Token, grpc, http, ingest::Ingest},
+    ted::{
+        self, Desk, Published, Source, SourceKind, SourceSettings, Sources, State, Ted,
+        damping::Damping,
+    },
 };
 
 /// Reports of up to 64 KiB of input each: enough to keep the TED's thread busy.
@@ -41,6 +45,8 @@ pub struct Daemon {
     speaker: Speaker,
     circuits: Circuits,
     station: Option<bmp::Listener>,
+    meters: Option<netlink::Local>,
+    write_token: Option<Token>,
     sources: Arc<Sources>,
     ted: Ted,
 }
@@ -54,7 +60,8 @@ pub struct Addresses {
 }
 
 impl Daemon {
-    pub fn new(config: Config, captures: &[PathBuf]) -> anyhow::Result<Self> {
+    /// Each file comes with whether it must be a topology.
+    pub fn new(config: Config, files: &[(PathBuf, bool)]) -> anyhow::Result<Self> {
         let bind = |address: SocketAddr, name: &str| {
             let listener = TcpListener::bind(address)
                 .and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
@@ -76,7 +83,7 @@ impl Daemon {
             .transpose()?;
         let circuits = Circuits::new(config.igp, &sources, peers + 1);
         let others =
-            [station.as_ref().map(|_| peers), (!captures.is_empty()).then_some(ted::RECORDINGS)];
+            [station.as_ref().map(|_| peers), (!files.is_empty()).then_some(ted::RECORDINGS)];
         let awaited =
             (0..peers).chain(circuits.orders()).chain(others.into_iter().flatten()).collect();
 
@@ -90,10 +97,11 @@ impl Daemon {
             awaited,
             clock::now(),
         );
-        let (recorded, _) = recording::play(captures, config.capture, &mut ted, None)?;
+        let (recorded, _) = recording::play(files, config.capture, &mut ted, None)?;
         recorded.into_iter().for_each(|source| sources.add(source));
         ted.keep_recordings(damping, clock::now());
         ted.commit(clock::now());
+        lay_overrides(config.overrides, &mut ted, &sources)?;
         Ok(Self {
             grpc,
             http,
@@ -101,6 +109,9 @@ impl Daemon {
             speaker,
             circuits,
             station,
+            meters: (!config.netlink.is_empty())
+                .then(|| netlink::Local::new(config.netlink, &sources)),
+            write_token: config.write_token,
             sources,
             ted,
         })
@@ -117,18 +128,25 @@ impl Daemon {
 
     /// Runs until a signal. If any part fails, all stop, so that nothing runs half alive.
     pub async fn run(self) -> anyhow::Result<()> {
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let signal = stop_signal()?;
         let Addresses { grpc, http, bgp, bmp } = self.addresses()?;
         let stop = CancellationToken::new();
         let published = Arc::new(Published::new(self.ted.snapshot()));
+        let (desk, errands) = mpsc::channel(INTAKE_REPORTS);
+        let ingest = Ingest::new(Desk(desk.clone()), self.write_token, &self.sources);
         let service = Service::new(Arc::clone(&published), self.sources, stop.clone());
         let (intake, reports) = mpsc::channel(INTAKE_REPORTS);
         let [grpc_listener, http_listener] =
             [self.grpc, self.http].map(tokio::net::TcpListener::from_std);
 
         let mut parts = JoinSet::new();
-        parts.spawn(on_own_thread("ted", engine::run(self.ted, reports, published)));
+        parts.spawn(on_own_thread("ted", engine::run(self.ted, reports, errands, published)));
+        if let Some(meters) = self.meters.map(|meters| meters.run(Desk(desk), stop.clone())) {
+            parts.spawn(on_own_thread("netlink", async {
+                meters.await;
+                Ok(())
+            }));
+        }
         let circuits = self.circuits.run(intake.clone(), stop.clone());
         parts.spawn(on_own_thread("igp", async { Ok(circuits.await?) }));
         if let Some(station) = self.station.map(|station| station.run(intake.clone(), stop.clone()))
@@ -137,7 +155,7 @@ impl Daemon {
         }
         let speaker = self.speaker.run(intake, stop.clone());
         parts.spawn(on_own_thread("bgp", async { Ok(speaker.await?) }));
-        parts.spawn(grpc::run(grpc_listener?, Arc::clone(&service)));
+        parts.spawn(grpc::run(grpc_listener?, Arc::clone(&service), ingest));
         let http_server = http::run(http_listener?, service, self.max_link_metrics);
         parts.spawn(async { Ok(http_server.await?) });
         let bgp: String = bgp.iter().map(|address| format!(", BGP on {address}")).collect();
@@ -148,8 +166,7 @@ impl Daemon {
         );
 
         let result = tokio::select! {
-            _ = terminate.recv() => Ok(()),
-            _ = interrupt.recv() => Ok(()),
+            () = signal => Ok(()),
             Some(ended) = parts.join_next() => Err(match ended {
                 Ok(Err(error)) => error,
                 Ok(Ok(())) => anyhow!("a part of the daemon has stopped"),
@@ -163,6 +180,42 @@ impl Daemon {
             tokio::time::timeout(GRACE, async { while parts.join_next().await.is_some() {} }).await;
         result
     }
+}
+
+/// SIGTERM or Ctrl-C, from now on.
+pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+/// Those of the settings, each with its expiry. They rank below the ones set later.
+fn lay_overrides(
+    overrides: Vec<(Overlay, Option<SystemTime>)>,
+    ted: &mut Ted,
+    sources: &Sources,
+) -> anyhow::Result<()> {
+    if overrides.is_empty() {
+        return Ok(());
+    }
+    let (settings, now) = (
+        SourceSettings::laying("override:settings".to_owned(), SourceKind::Override, 1),
+        clock::now(),
+    );
+    let source = Source::new(settings, now.wall);
+    source.health().enter(State::Up, "Loaded", now.wall);
+    for (overlay, end) in overrides {
+        let lifetime = end.map(|end| end.duration_since(now.wall).unwrap_or_default());
+        ted.lay(&source, Overlay { lifetime, ..overlay }, now)?;
+    }
+    sources.add(source);
+    ted.commit(now);
+    Ok(())
 }
 
 async fn on_own_thread(

@@ -29,9 +29,10 @@ const WAITING_BATCHES: usize = 16;
 /// Gets the snapshot after each message and each timer. Its first error ends the reading.
 pub type Listener<'a> = &'a mut (dyn FnMut(&Snapshot) -> io::Result<()> + Send);
 
-/// Gives the speakers that were recorded, and the time at which the last file ends.
+/// Each path comes with whether it must be a topology. Gives the sources in the files, and the time
+/// at which the last one ends.
 pub fn play(
-    paths: &[PathBuf],
+    paths: &[(PathBuf, bool)],
     settings: capture::Settings,
     ted: &mut Ted,
     listener: Option<Listener<'_>>,
@@ -67,17 +68,19 @@ pub fn play(
 }
 
 fn read(
-    paths: &[PathBuf],
+    paths: &[(PathBuf, bool)],
     settings: capture::Settings,
     sink: &mut dyn FnMut(Report, Now),
     failure: &OnceLock<io::Error>,
 ) -> anyhow::Result<(Vec<Arc<Source>>, Now)> {
     let mut capture = Capture::new(settings, sink);
-    for (index, path) in paths.iter().enumerate() {
+    for (index, (path, is_topology)) in paths.iter().enumerate() {
         let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy();
+        let is_topology = *is_topology
+            || [".csv", ".tsv", ".graphml"].iter().any(|end| name.to_lowercase().ends_with(end));
         let summary = Progress::open(path, failure)
             .map_err(capture::Error::from)
-            .and_then(|file| capture.read(&name, file, index + 1 == paths.len()));
+            .and_then(|file| capture.read(&name, file, is_topology, index + 1 == paths.len()));
         if failure.get().is_some() {
             break;
         }
@@ -168,7 +171,8 @@ fn tell(path: &Path, summary: &Summary) {
     };
     let path = path.to_string_lossy();
     let path = Printable(&path);
-    tracing::info!("{path}: read {units} ({format}): {found}{skipped}");
+    let found = if summary.is_topology { String::new() } else { format!(": {found}") };
+    tracing::info!("{path}: read {units} ({format}){found}{skipped}");
     summary.warnings.iter().for_each(|warning| tracing::warn!("{path}: {warning}"));
 }
 

@@ -68,6 +68,11 @@ macro_rules! link_attributes {
             pub borrowed: Fields,
             /// Taken from a stale copy, on a link that is not stale.
             pub outdated: Fields,
+            /// Worked out from the distance between the link's nodes.
+            pub estimated: Fields,
+            /// Laid over what was advertised: by an operator, or by a measurement.
+            pub overridden: Fields,
+            pub measured: Fields,
         }
 
         impl LinkAttributes {
@@ -120,7 +125,10 @@ impl Field {
 impl LinkAttributes {
     /// Whether the field and what is noted about it agree.
     pub fn same(&self, other: &Self, field: Field) -> bool {
-        let marks = |a: &Self| [a.unusable, a.borrowed, a.outdated].map(|set| set.has(field));
+        let marks = |a: &Self| {
+            [a.unusable, a.borrowed, a.outdated, a.estimated, a.overridden, a.measured]
+                .map(|set| set.has(field))
+        };
         self.same_value(other, field) && marks(self) == marks(other)
     }
 
@@ -130,11 +138,18 @@ impl LinkAttributes {
         self.unusable.set(field, other.unusable.has(field));
         self.borrowed.set(field, other.borrowed.has(field));
         self.outdated.set(field, other.outdated.has(field));
+        self.estimated.set(field, other.estimated.has(field));
+        self.overridden.set(field, other.overridden.has(field));
+        self.measured.set(field, other.measured.has(field));
     }
 
     /// Whether the field was advertised, usable or not.
     pub fn mentions(&self, field: Field) -> bool {
         self.has(field) || self.unusable.has(field)
+    }
+
+    pub fn has_performance_metrics(&self) -> bool {
+        Field::PERFORMANCE.iter().any(|&field| self.has(field))
     }
 
     pub fn present(&self) -> Fields {
@@ -166,6 +181,10 @@ impl Fields {
 
     pub fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
     }
 
     pub fn without(self, other: Self) -> Self {

@@ -61,6 +61,7 @@ impl fmt::Display for IgpId {
             Self::V4Lan(router, interface) => write!(f, "{router}-{interface}"),
             Self::V6(address) => write!(f, "{address}"),
             Self::Member(id, asn) => write!(f, "{id}-as{}", u32::from_be_bytes(asn)),
+            Self::Name(word) => f.write_str(String::from_utf8_lossy(&word).trim_end_matches('\0')),
             Self::Opaque(length, bytes) => {
                 write!(f, "0x{}", Hex(bytes.get(..length.into()).unwrap_or(&bytes)))
             }
@@ -94,6 +95,33 @@ impl FromStr for IgpId {
     }
 }
 
+impl IgpId {
+    /// The id of a node that has only a name. Case makes no difference, and a space is a hyphen. A
+    /// name that is too long or has other characters is cut, and gets a digest.
+    pub fn named(name: &str) -> Self {
+        let name = name.to_lowercase().replace([' ', '_'], "-");
+        Self::parse_in(Protocol::STATIC, &name).unwrap_or_else(|BadId| {
+            let fnv = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+            let digest = name.bytes().fold(0xcbf2_9ce4_8422_2325, fnv);
+            let start: String = name.chars().filter(char::is_ascii_alphanumeric).take(10).collect();
+            Self::word(&format!("{start}.{:010x}", (digest ^ digest >> 40) & 0xff_ffff_ffff))
+        })
+    }
+
+    fn parse_in(protocol: Protocol, text: &str) -> Result<Self, BadId> {
+        let is_plain = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'.' | b'-');
+        let is_word = || (1..=21).contains(&text.len()) && text.bytes().all(is_plain);
+        match text.parse() {
+            Err(BadId) if protocol == Protocol::STATIC && is_word() => Ok(Self::word(text)),
+            parsed => parsed,
+        }
+    }
+
+    fn word(text: &str) -> Self {
+        Self::Name(std::array::from_fn(|place| text.as_bytes().get(place).copied().unwrap_or(0)))
+    }
+}
+
 impl fmt::Display for NodeKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}:", self.protocol, self.asn)?;
@@ -111,12 +139,13 @@ impl FromStr for NodeKey {
     type Err = BadId;
 
     fn from_str(mut text: &str) -> Result<Self, BadId> {
+        let protocol = take_part(&mut text, "")?.ok_or(BadId)?;
         Ok(Self {
-            protocol: take_part(&mut text, "")?.ok_or(BadId)?,
+            protocol,
             asn: take_part(&mut text, "")?.ok_or(BadId)?,
             instance: take_part(&mut text, "inst")?.unwrap_or(0),
             area: take_part::<Ipv4Addr>(&mut text, "area")?,
-            igp_id: text.parse()?,
+            igp_id: IgpId::parse_in(protocol, text)?,
         })
     }
 }
@@ -149,7 +178,7 @@ impl FromStr for LinkKey {
         let mut parts = text.split('_');
         let local: NodeKey = parts.next().ok_or(BadId)?.parse()?;
         let remote = parts.next().ok_or(BadId)?;
-        let remote = match remote.parse() {
+        let remote = match IgpId::parse_in(local.protocol, remote) {
             Ok(igp_id) => NodeKey { igp_id, ..local },
             Err(BadId) => remote.parse()?,
         };

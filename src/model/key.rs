@@ -36,6 +36,8 @@ pub enum IgpId {
     Member(Ipv4Addr, [u8; 4]),
     /// Any other: its length, and its bytes padded with zeros.
     Opaque(u8, [u8; 15]),
+    /// A node that a file knows only by name: a word of ASCII, padded with zeros.
+    Name([u8; 21]),
 }
 
 impl IgpId {

@@ -13,6 +13,8 @@ pub struct Link {
     pub ends: Ends,
     pub attributes: LinkAttributes,
     pub basis: Basis,
+    /// An operator wants no path to use it.
+    pub drained: bool,
     /// Apart, as many links have none of it and links that share an UPDATE share it.
     pub details: Option<Arc<LinkDetails>>,
 }
@@ -27,7 +29,7 @@ impl Link {
     }
 
     pub fn has_performance_metrics(&self) -> bool {
-        Field::PERFORMANCE.iter().any(|&field| self.attributes.has(field))
+        self.attributes.has_performance_metrics()
     }
 
     /// Fills gaps in the classic values from the application-specific sets, as some routers send
@@ -101,19 +103,43 @@ impl Ends {
     /// Whether `back`, a link the other way between the same nodes, can be this one's other half:
     /// some interface agrees, or none can be compared.
     pub fn answered_by(&self, back: &Self) -> bool {
-        fn addresses(ours: &[IpAddr], theirs: &[IpAddr]) -> Option<bool> {
-            let comparable =
-                |v4| [ours, theirs].iter().all(|l| l.iter().any(|a| a.is_ipv4() == v4));
-            (comparable(true) || comparable(false)).then(|| ours.iter().any(|a| theirs.contains(a)))
-        }
         let ids = |ours: Option<u32>, theirs: Option<u32>| Some(ours? == theirs?);
         let evidence = [
-            addresses(&self.remote_addresses, &back.local_addresses),
-            addresses(&self.local_addresses, &back.remote_addresses),
+            share_one(&self.remote_addresses, &back.local_addresses),
+            share_one(&self.local_addresses, &back.remote_addresses),
             ids(self.remote_id, back.local_id),
             ids(self.local_id, back.remote_id),
         ];
         evidence.contains(&Some(true)) || !evidence.contains(&Some(false))
+    }
+
+    /// Whether two links of one router leave by the same interface, if that can be told. Each
+    /// protocol may number the interfaces in its own way.
+    pub fn shares_interface(&self, other: &Self, same_protocol: bool) -> Option<bool> {
+        let ids = self.local_id.zip(other.local_id).map(|(ours, theirs)| ours == theirs);
+        match (share_one(&self.local_addresses, &other.local_addresses), ids) {
+            (_, Some(false)) if same_protocol => Some(false),
+            (None, Some(true)) => Some(true),
+            (addresses, _) => addresses,
+        }
+    }
+}
+
+/// `None` unless both have an address of one family.
+fn share_one(ours: &[IpAddr], theirs: &[IpAddr]) -> Option<bool> {
+    let comparable = |v4| [ours, theirs].iter().all(|l| l.iter().any(|a| a.is_ipv4() == v4));
+    (comparable(true) || comparable(false)).then(|| ours.iter().any(|a| theirs.contains(a)))
+}
+
+impl From<LocalEnd> for Ends {
+    fn from(end: LocalEnd) -> Self {
+        match end {
+            LocalEnd::Unnamed => Self::default(),
+            LocalEnd::Address(address) => {
+                Self { local_addresses: [address].into(), ..Self::default() }
+            }
+            LocalEnd::LinkId(id) => Self { local_id: Some(id), ..Self::default() },
+        }
     }
 }
 

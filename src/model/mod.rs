@@ -8,6 +8,7 @@ mod link;
 mod node;
 mod notes;
 mod observation;
+mod overlay;
 mod prefix;
 mod routers;
 mod sr;
@@ -21,8 +22,9 @@ pub use description::{Adjacent, Description};
 pub use id::BadId;
 pub use key::{IgpId, Key, Kind, LinkKey, LocalEnd, NodeKey, PrefixKey, Protocol, SidKey};
 pub use link::{Application, AttributeSet, Ends, Link, LinkDetails, SetScope};
-pub use node::{IsisArea, Node, NodeTopology};
+pub use node::{IsisArea, Location, Node, NodeTopology};
 pub use observation::{Advert, Fault, FaultKind, Observation};
+pub use overlay::{Overlay, Parts, Target};
 pub use prefix::{Prefix, Srv6Sid};
 pub use routers::{NodeNames, Routers};
 pub use sr::*;
@@ -54,18 +56,21 @@ pub enum Gap {
     Skipped(Box<str>),
     /// What has yet to arrive, in words.
     Awaited(&'static str),
+    /// What a file says of it.
+    Noted(Box<[String]>),
 }
 
 impl Gap {
-    pub fn note(&self) -> String {
-        match self {
+    pub fn notes(&self) -> Vec<String> {
+        vec![match self {
+            Self::Noted(notes) => return notes.to_vec(),
             Self::NotSent => "no BGP-LS attribute came with it; a speaker on the way may have \
                               discarded a malformed one"
                 .to_owned(),
             Self::Discarded(why) => format!("discarded the BGP-LS attribute: {why}"),
             Self::Skipped(why) => format!("skipped a TLV: {why}"),
             Self::Awaited(what) => (*what).to_owned(),
-        }
+        }]
     }
 }
 

@@ -22,6 +22,7 @@ pub struct Node {
     pub srms_preference: Option<u8>,
     pub srv6_flags: Option<u16>,
     pub flex_algos: Vec<FlexAlgoDefinition>,
+    pub location: Option<Location>,
     pub unknown: Vec<RawTlv>,
     pub gap: Option<Gap>,
 }
@@ -40,6 +41,7 @@ fill_each!(Node {
     srms_preference,
     srv6_flags,
     flex_algos,
+    location,
     unknown
 });
 
@@ -53,6 +55,34 @@ impl Node {
     pub fn router_ids(&self, key: &NodeKey) -> impl Iterator<Item = IpAddr> {
         let own = key.igp_id.address().filter(|own| !self.te_router_ids.contains(own));
         self.te_router_ids.iter().copied().chain(own)
+    }
+}
+
+/// Latitude and longitude, in ten-millionths of a degree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location([i32; 2]);
+
+impl Location {
+    const EARTH_RADIUS_KM: f64 = 6371.0;
+
+    /// `None` if it is not on the globe.
+    pub fn new(latitude: f64, longitude: f64) -> Option<Self> {
+        (latitude.abs() <= 90.0 && longitude.abs() <= 180.0)
+            .then(|| Self([latitude, longitude].map(|degrees| (degrees * 1e7).round() as i32)))
+    }
+
+    pub fn degrees(self) -> [f64; 2] {
+        self.0.map(|units| f64::from(units) / 1e7)
+    }
+
+    /// Along the great circle, by the haversine formula.
+    pub fn kilometres_to(self, other: Self) -> f64 {
+        let [[north, east], [far_north, far_east]] =
+            [self, other].map(|place| place.degrees().map(f64::to_radians));
+        let haversine = |angle: f64| (angle / 2.0).sin().powi(2);
+        let sum = haversine(far_north - north)
+            + north.cos() * far_north.cos() * haversine(far_east - east);
+        2.0 * Self::EARTH_RADIUS_KM * sum.sqrt().min(1.0).asin()
     }
 }
 

@@ -2,16 +2,50 @@
 //!
 //! Notes are worked out from the values that they concern, so they are damped along with them.
 
-use super::{Bandwidth, Basis, Delay, Field, Link, LinkAttributes, Loss, Traffic};
+use super::{Bandwidth, Basis, Delay, Field, Gap, Link, LinkAttributes, Traffic};
+
+const APART: &str = "LRBU uses the bandwidths of a lower source that has all three";
+const INCOMPLETE: &str =
+    "no LRBU: it needs utilized, residual and available bandwidth from one source";
+const ESTIMATED: &str = "delay estimated from the distance between the two nodes";
+/// Some words of each note that follows from the values alone.
+const DERIVED: [&str; 7] = [
+    "no LBU:",
+    "no LRBU:",
+    "LRBU uses",
+    "reserved traffic counts",
+    "no reservation use:",
+    "is over 100 %",
+    "below the minimum delay",
+];
+const SATURATED: &str = "is the most that can be advertised, and may be greater";
 
 impl Link {
     pub fn notes(&self) -> Vec<String> {
         let gap = self.details.as_ref().and_then(|details| details.gap.as_ref());
-        let mut notes: Vec<String> = gap.iter().map(|gap| gap.note()).collect();
+        let mut notes: Vec<String> = gap.map(Gap::notes).unwrap_or_default();
         self.note_origins(&mut notes);
         note_limits(&self.attributes, &mut notes);
         self.note_utilization(&mut notes);
         notes
+    }
+
+    /// Keeps a file's notes, but for those that follow from the values, which may have been edited.
+    pub fn adopt_notes(&mut self, mut notes: Vec<String>) {
+        let is_estimated = notes.iter().any(|note| note == ESTIMATED);
+        self.attributes
+            .estimated
+            .set(Field::Delay, is_estimated && self.attributes.delay.is_some());
+        // Without its inputs, an LRBU from mixed sources must not be worked out.
+        let is_mixed = |note: &String| [APART, INCOMPLETE].contains(&note.as_str());
+        if self.basis == Basis::Own && self.traffic().is_some() && notes.iter().any(is_mixed) {
+            self.basis = Basis::Apart(None);
+        }
+        let derived = || DERIVED.iter().chain([&ESTIMATED, &SATURATED]);
+        notes.retain(|note| !derived().any(|words| note.contains(words)));
+        if !notes.is_empty() {
+            self.details_mut().gap = Some(Gap::Noted(notes.into()));
+        }
     }
 
     fn note_origins(&self, notes: &mut Vec<String>) {
@@ -29,6 +63,9 @@ impl Link {
         }));
         let outdated = attributes.outdated.iter();
         notes.extend(outdated.map(|field| format!("{} taken from a stale source", field.words())));
+        let overridden = attributes.overridden.iter();
+        notes.extend(overridden.map(|field| format!("{} set by an override", field.words())));
+        notes.extend(attributes.estimated.iter().map(|_| ESTIMATED.to_owned()));
     }
 
     fn note_utilization(&self, notes: &mut Vec<String>) {
@@ -50,10 +87,7 @@ impl Link {
         match traffic {
             Some(traffic) => self.note_traffic(traffic, notes),
             None if [a.utilized, a.residual, a.available] == [None; 3] => {}
-            None => notes.push(
-                "no LRBU: it needs utilized, residual and available bandwidth from one source"
-                    .into(),
-            ),
+            None => notes.push(INCOMPLETE.into()),
         }
         let shares = self.utilization();
         let named = [
@@ -68,7 +102,7 @@ impl Link {
 
     fn note_traffic(&self, traffic: Traffic, notes: &mut Vec<String>) {
         if self.basis != Basis::Own {
-            notes.push("LRBU uses the bandwidths of a lower source that has all three".into());
+            notes.push(APART.into());
         }
         if traffic.reserved().is_none() {
             notes.push(
@@ -92,9 +126,9 @@ fn note_limits(attributes: &LinkAttributes, notes: &mut Vec<String>) {
         ("minimum delay", range.is_some_and(|[min, _]| min == Delay::SATURATED)),
         ("maximum delay", range.is_some_and(|[_, max]| max == Delay::SATURATED)),
         ("delay variation", attributes.delay_variation == Some(Delay::SATURATED)),
-        ("loss", attributes.loss.is_some_and(|loss| loss.value >= Loss::SATURATED)),
+        ("loss", attributes.loss.is_some_and(|loss| loss.value.is_saturated())),
     ];
     for (name, _) in saturated.iter().filter(|(_, saturated)| *saturated) {
-        notes.push(format!("the {name} is the most that can be advertised, and may be greater"));
+        notes.push(format!("the {name} {SATURATED}"));
     }
 }

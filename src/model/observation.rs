@@ -101,6 +101,7 @@ impl fmt::Display for Fault {
             FaultKind::OverLimit => "refused an object",
             FaultKind::PacketDropped | FaultKind::AuthenticationFailed => "dropped a packet",
             FaultKind::TlvSkipped => "skipped a TLV",
+            FaultKind::MeasurementRefused => "refused a measurement",
         };
         match &self.object {
             Some(key) => write!(f, "{consequence} ({key}): {}", self.cause),
@@ -121,10 +122,11 @@ pub enum FaultKind {
     PacketDropped,
     AuthenticationFailed,
     TlvSkipped,
+    MeasurementRefused,
 }
 
 impl FaultKind {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::AttributeDiscarded,
         Self::NlriDiscarded,
         Self::UnknownNlri,
@@ -133,6 +135,7 @@ impl FaultKind {
         Self::PacketDropped,
         Self::AuthenticationFailed,
         Self::TlvSkipped,
+        Self::MeasurementRefused,
     ];
 
     /// The name in the API and in metrics.
@@ -146,6 +149,7 @@ impl FaultKind {
             Self::PacketDropped => "packet_dropped",
             Self::AuthenticationFailed => "authentication_failed",
             Self::TlvSkipped => "tlv_skipped",
+            Self::MeasurementRefused => "measurement_refused",
         }
     }
 }

@@ -59,6 +59,11 @@ pub fn from_hex(digits: &str) -> Option<Vec<u8>> {
     pairs.iter().map(|&[high, low]| Some((nibble(high)? << 4 | nibble(low)?) as u8)).collect()
 }
 
+/// The start of a user's text, as an error can carry it.
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", Printable(&text.chars().take(200).collect::<String>()))
+}
+
 /// Shows a router's or user's text with every character escaped that a terminal or log would act on.
 pub struct Printable<'a>(pub &'a str);
 

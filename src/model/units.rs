@@ -37,6 +37,13 @@ impl Bandwidth {
         Some(Self::from_bps(roundest(low, exact, high) * 8))
     }
 
+    /// `None` if negative, NaN or boundless.
+    pub fn from_bps_f64(bps: f64) -> Option<Self> {
+        (0.0..=f64::from(Self::MAX_BYTES) * 8.0)
+            .contains(&bps)
+            .then(|| Self::from_bps(bps.round() as u64))
+    }
+
     pub const fn bps(self) -> u64 {
         self.0.get() - 1
     }
@@ -102,6 +109,17 @@ impl Loss {
     /// From the IGPs' units of 0.000003 %.
     pub const fn from_count(count: u32) -> Self {
         Self(count.saturating_mul(3))
+    }
+
+    /// `None` unless it is from 0 to 100. What is above 0 stays so.
+    pub fn from_percent(percent: f64) -> Option<Self> {
+        let millionths = ((percent * 1e6).round() as u32).max((percent > 0.0).into());
+        (0.0..=100.0).contains(&percent).then_some(Self(millionths))
+    }
+
+    /// Whether a router means "at least this" by it.
+    pub fn is_saturated(self) -> bool {
+        self == Self::SATURATED || self == Self::from_count(0xff_ffff)
     }
 
     pub const fn count(self) -> u32 {

@@ -1,4 +1,4 @@
-//! The gRPC listener: `TedService`, health and reflection.
+//! The gRPC listener: `TedService`, `IngestService`, health and reflection.
 
 use std::{sync::Arc, time::Duration};
 
@@ -8,10 +8,11 @@ use tonic::{
     transport::{Server, server::TcpIncoming},
 };
 
-use super::{Service, outlet::Pieces, query, render};
+use super::{Service, ingest::Ingest, outlet::Pieces, query, render};
 use crate::{
     api::{
         self,
+        ingest_service_server::IngestServiceServer,
         ted_service_server::{TedService, TedServiceServer},
     },
     ted::{Cursor, Selection},
@@ -19,12 +20,19 @@ use crate::{
 
 /// Room for a filter with its longest lists.
 const MAX_REQUEST_BYTES: usize = 1 << 20;
+/// Room for the most measurements that a call may have.
+const MAX_WRITE_BYTES: usize = 4 << 20;
 /// Frees the places of readers whose hosts have gone without a word.
 const PING: Duration = Duration::from_secs(60);
 
-pub async fn run(listener: TcpListener, service: Arc<Service>) -> anyhow::Result<()> {
+pub async fn run(
+    listener: TcpListener,
+    service: Arc<Service>,
+    ingest: Ingest,
+) -> anyhow::Result<()> {
     let (reporter, health) = tonic_health::server::health_reporter();
     reporter.set_serving::<TedServiceServer<Service>>().await;
+    reporter.set_serving::<IngestServiceServer<Ingest>>().await;
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(api::DESCRIPTORS)
@@ -35,6 +43,7 @@ pub async fn run(listener: TcpListener, service: Arc<Service>) -> anyhow::Result
         .add_service(
             TedServiceServer::from_arc(service).max_decoding_message_size(MAX_REQUEST_BYTES),
         )
+        .add_service(IngestServiceServer::new(ingest).max_decoding_message_size(MAX_WRITE_BYTES))
         .add_service(health)
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
@@ -46,7 +55,7 @@ pub async fn run(listener: TcpListener, service: Arc<Service>) -> anyhow::Result
     Ok(())
 }
 
-type Answer<T> = Result<Response<T>, Status>;
+pub type Answer<T> = Result<Response<T>, Status>;
 
 #[tonic::async_trait]
 impl TedService for Service {

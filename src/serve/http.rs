@@ -22,6 +22,7 @@ use super::{
 };
 use crate::{
     api::{self, ObjectKind, words},
+    model::text::quoted,
     ted::Selection,
 };
 
@@ -132,8 +133,8 @@ fn snapshot(
         read_parameter(&mut request, name, value).map_err(|error| {
             Status::invalid_argument(format!(
                 "parameter {} is {}: {error}",
-                query::quoted(name),
-                query::quoted(value)
+                quoted(name),
+                quoted(value)
             ))
         })?;
     }

@@ -13,7 +13,7 @@ const LINKS_PER_PIECE: usize = 512;
 type Read = fn(&Entry<Link>) -> Option<f64>;
 
 /// Each name follows `tedd_link_`.
-const SERIES: [(&str, &str, Read); 15] = [
+const SERIES: [(&str, &str, Read); 16] = [
     ("delay_seconds", "Average one-way delay.", |e| Some(values(e).delay?.value.seconds())),
     ("min_delay_seconds", "Minimum one-way delay.", |e| {
         Some(values(e).delay_range?.value[0].seconds())
@@ -38,6 +38,7 @@ const SERIES: [(&str, &str, Read); 15] = [
     ("stale", "1 if the link's source has been lost, or cannot reach its router.", |e| {
         Some(e.stale.into())
     }),
+    ("drained", "1 if an operator has drained the link.", |e| Some(link(e).drained.into())),
     ("max_bandwidth_bytes_per_second", "The link's capacity.", |e| rate(values(e).max_bandwidth)),
     ("max_reservable_bandwidth_bytes_per_second", "What may be reserved in all.", |e| {
         rate(values(e).max_reservable)

@@ -104,6 +104,12 @@ fn record_source(source: &api::SourceStatus) {
         &name,
         source.links_with_metrics,
     );
+    set(
+        "tedd_source_unmatched_links",
+        "Links that the source has a measurement or override for, and that the TED cannot find.",
+        &name,
+        source.unmatched_links,
+    );
     count(
         "tedd_source_messages_total",
         "Messages received from the source.",

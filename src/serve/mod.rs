@@ -1,8 +1,10 @@
 //! What the daemon answers: gRPC, JSON and Prometheus metrics, all from immutable snapshots.
 
+pub mod access;
 pub mod document;
 pub mod grpc;
 pub mod http;
+pub mod ingest;
 mod link_metrics;
 mod metrics;
 mod outlet;

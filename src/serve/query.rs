@@ -7,7 +7,10 @@ use tonic::Status;
 use super::render;
 use crate::{
     api::{self, convert},
-    model::{Kind, LinkKey, Protocol, text::Printable},
+    model::{
+        Kind, LinkKey, Protocol,
+        text::{Printable, quoted},
+    },
     ted::{Filter, Snapshot, View},
 };
 
@@ -87,6 +90,7 @@ pub fn link(snapshot: &Snapshot, name: &str) -> Result<api::GetLinkResponse, Sta
         link: Some(render::link(entry, View::Announced)),
         observed: Some(render::link(entry, View::Observed)),
         held: held.collect(),
+        contributions: entry.contributions().iter().map(render::contribution).collect(),
         announced_time: Some(entry.stamp.time.into()),
         announced_version: entry.stamp.version,
         announced_reason: render::reason(entry.stamp.reason).into(),
@@ -134,9 +138,4 @@ fn only<T>(
         )));
     }
     found.pop().ok_or_else(|| Status::not_found(format!("no {noun} has the {by} {name}")))
-}
-
-/// The start of a user's text, as an error can carry it.
-pub fn quoted(text: &str) -> String {
-    format!("\"{}\"", Printable(&text.chars().take(200).collect::<String>()))
 }

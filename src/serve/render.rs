@@ -5,12 +5,14 @@ use prost::Message;
 use crate::{
     api::{self, change::Object, convert},
     model::{Group, Key, Link, Node},
-    ted::{self, Change, Entry, Item, Reason, Snapshot, Subject, View},
+    ted::{self, Change, Contribution, Entry, Item, Laid, Placed, Reason, Snapshot, Subject, View},
 };
 
 /// A chunk ends with the object that passes this size. No object reaches 512 KiB, so every
 /// message stays under 1 MiB.
 const CHUNK_BYTES: usize = 128 << 10;
+/// Of the links that one override lies on.
+const MAX_LINK_IDS: usize = 16;
 
 pub fn node(entry: &Entry<Node>, view: View) -> api::Node {
     api::Node {
@@ -23,6 +25,34 @@ pub fn node(entry: &Entry<Node>, view: View) -> api::Node {
 pub fn link(entry: &Entry<Link>, view: View) -> api::Link {
     let link = convert::link(&entry.key, entry.value(view));
     api::Link { sources: sources(entry), stale: entry.stale, two_way: entry.two_way, ..link }
+}
+
+pub fn contribution(
+    Contribution { source, values, used, stale, laid }: &Contribution<'_>,
+) -> api::Contribution {
+    let drain = laid.filter(|laid| laid.overlay.drain).map(|_| api::Attribute::Drain);
+    api::Contribution {
+        source: source.name().to_owned(),
+        attributes: Some(convert::attributes(values)),
+        used: used.iter().map(convert::attribute).chain(drain).map(i32::from).collect(),
+        stale: *stale,
+        comment: laid.map(|laid| laid.overlay.comment.clone()).unwrap_or_default(),
+        expire_time: laid.and_then(Laid::expiry).map(Into::into),
+    }
+}
+
+pub fn placed((laid, links): &Placed) -> api::Override {
+    api::Override {
+        link: Some(convert::selector(&laid.overlay.target)),
+        attributes: Some(convert::attributes(&laid.overlay.values)),
+        drain: laid.overlay.drain,
+        comment: laid.overlay.comment.clone(),
+        set_time: Some(laid.time.into()),
+        expire_time: laid.expiry().map(Into::into),
+        source: laid.source.name().to_owned(),
+        link_ids: links.iter().flatten().take(MAX_LINK_IDS).map(ToString::to_string).collect(),
+        problem: links.as_ref().err().map(ToString::to_string).unwrap_or_default(),
+    }
 }
 
 pub fn object(item: &Item, view: View) -> Object {
@@ -116,7 +146,7 @@ pub fn change_parts(changes: Vec<Change>) -> impl Iterator<Item = (Vec<api::Chan
     batches(changes.into_iter().map(|one| change(&one)), api::Change::encoded_len)
 }
 
-fn batches<T>(
+pub fn batches<T>(
     mut all: impl ExactSizeIterator<Item = T>,
     size: fn(&T) -> usize,
 ) -> impl Iterator<Item = (Vec<T>, bool)> {

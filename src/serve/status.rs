@@ -7,13 +7,18 @@ use crate::{
     ted::{Snapshot, Source, SourceKind, State},
 };
 
+/// Of one source's values that wait for a link.
+const MAX_NAMED: usize = 10;
+
 impl Service {
     pub(super) fn status(&self, snapshot: &Snapshot) -> api::Status {
         let sources: Vec<_> = self.sources.all().iter().map(|one| source(one)).collect();
         let mut hints = self.sources.hints();
-        if sources.is_empty() && hints.is_empty() {
+        if self.sources.all().iter().all(|source| source.settings.kind.lays_over())
+            && hints.is_empty()
+        {
             hints.push(
-                "there are no sources: add a [[bgp.peer]], [[isis]], [[ospf]] or [bmp] to the settings, or give --capture"
+                "there are no sources of links: add a [[bgp.peer]], [[isis]], [[ospf]] or [bmp] to the settings, or give --capture or --topology"
                     .to_owned(),
             );
         }
@@ -41,13 +46,17 @@ impl Service {
 }
 
 fn source(source: &Source) -> api::SourceStatus {
-    let health = source.health().clone();
+    let (health, unmatched_links) = (source.health().clone(), source.waiting().len() as u32);
     let kind = match source.settings.kind {
         _ if source.settings.recorded => api::SourceKind::File,
         SourceKind::BgpLs => api::SourceKind::BgpLs,
         SourceKind::Isis => api::SourceKind::Isis,
         SourceKind::Ospf => api::SourceKind::Ospf,
         SourceKind::Bmp => api::SourceKind::Bmp,
+        SourceKind::Topology => api::SourceKind::File,
+        SourceKind::Override => api::SourceKind::Override,
+        SourceKind::Netlink => api::SourceKind::Netlink,
+        SourceKind::Published => api::SourceKind::Published,
     };
     let state = match health.state {
         State::Down => api::SourceState::Down,
@@ -76,13 +85,27 @@ fn source(source: &Source) -> api::SourceStatus {
         faults: faults.map(|(kind, count)| (kind.name().to_owned(), count)).collect(),
         last_fault: health.last_fault.unwrap_or_default(),
         session: health.agreed,
+        unmatched_links,
     }
 }
 
 /// The mistakes that a source's counts point to.
 pub fn figure_hints(source: &Source) -> Vec<String> {
+    if source.settings.kind.lays_over() {
+        let waiting = source.waiting();
+        let named = waiting
+            .iter()
+            .take(MAX_NAMED)
+            .map(|(target, miss)| format!("no link for {target}: {miss}"));
+        let more = (waiting.len() > MAX_NAMED)
+            .then(|| format!("and none for {} more", waiting.len() - MAX_NAMED));
+        return named.chain(more).collect();
+    }
     let mut hints = Vec::new();
-    if source.objects(Kind::Link) > 0 && source.links_with_metrics() == 0 {
+    if source.settings.kind != SourceKind::Topology
+        && source.objects(Kind::Link) > 0
+        && source.links_with_metrics() == 0
+    {
         let hint = "its links carry no performance metrics (delay, loss, utilized bandwidth): the routers \
                     must measure and advertise them";
         let is_igp = source.settings.kind < SourceKind::BgpLs;

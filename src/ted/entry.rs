@@ -7,6 +7,7 @@ use super::{
     copies::CopyList,
     damping::{self, Holds},
     merge,
+    overlay::{self, Laid},
 };
 use crate::model::{
     Field, Fields, Group, Key, Kind, Link, LinkKey, Node, NodeKey, Prefix, PrefixKey, SidKey,
@@ -27,6 +28,8 @@ pub trait Object: Clone + PartialEq + Sized {
     fn key(key: Self::Key) -> Key;
     fn item(entry: Arc<Entry<Self>>) -> Item;
     fn merge(copies: &CopyList<Self>) -> Option<Arc<Self>>;
+
+    fn cover(_merged: &mut Arc<Self>, _overlays: &[Arc<Laid>]) {}
 
     /// Objects that are looked up together have the same digest.
     fn digest(key: &Self::Key, hasher: &impl BuildHasher) -> u64 {
@@ -89,6 +92,10 @@ impl Object for Link {
         merge::link(copies)
     }
 
+    fn cover(merged: &mut Arc<Self>, overlays: &[Arc<Laid>]) {
+        overlay::cover(Arc::make_mut(merged), overlays);
+    }
+
     /// All links between two nodes, either way: a link's twins and its other half.
     fn digest(key: &LinkKey, hasher: &impl BuildHasher) -> u64 {
         hasher.hash_one((key.local.min(key.remote), key.local.max(key.remote), key.topology))
@@ -113,6 +120,8 @@ impl Object for Link {
 pub struct Entry<O: Object> {
     pub key: O::Key,
     pub(super) copies: CopyList<O>,
+    /// The highest ranking first.
+    pub(super) overlays: Option<Arc<Vec<Arc<Laid>>>>,
     pub(super) observed: Arc<O>,
     pub(super) announced: Arc<O>,
     /// Readers see only visible entries.
@@ -133,6 +142,7 @@ impl<O: Object> Entry<O> {
         Self {
             key,
             copies: CopyList::new(),
+            overlays: None,
             observed: Arc::clone(value),
             announced: Arc::clone(value),
             visible: false,
@@ -154,18 +164,24 @@ impl<O: Object> Entry<O> {
 
     /// The sources that hold the object, the highest ranking first.
     pub fn sources(&self) -> impl Iterator<Item = &Source> {
-        let all = || self.copies.values().map(|(copy, _)| &**copy.source());
+        let laying = || self.overlays().iter().map(|laid| &*laid.source);
+        let all = move || laying().chain(self.copies.values().map(|(copy, _)| &**copy.source()));
         let first = move |&(place, source): &(usize, &Source)| {
             all().take(place).all(|earlier| !std::ptr::eq(earlier, source))
         };
         all().enumerate().filter(first).map(|(_, source)| source)
     }
 
-    /// Works out the observed view from the copies.
+    pub(super) fn overlays(&self) -> &[Arc<Laid>] {
+        self.overlays.as_deref().map_or(&[], Vec::as_slice)
+    }
+
+    /// Works out the observed view from the copies and overlays.
     pub(super) fn merge(&mut self) {
         self.visible = !self.copies.is_empty();
         self.stale = self.copies.values().next().is_some_and(|(top, _)| top.stale);
-        if let Some(merged) = O::merge(&self.copies) {
+        if let Some(mut merged) = O::merge(&self.copies) {
+            self.overlays.iter().for_each(|overlays| O::cover(&mut merged, overlays));
             self.observed = merged;
         }
     }

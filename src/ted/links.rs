@@ -9,13 +9,14 @@ use super::{
     Entry, Session,
     copies::{Copies, Refusal, SourceCopy},
     damping::{Damping, Holds, Tally},
+    overlay::{Index, Laid},
     table::{Bucket, Slot, Table},
 };
 use crate::model::{Advert, Ends, Link, LinkKey, Tick};
 
 /// Links between two nodes in one topology, both directions counted. The largest bundles that are
 /// run as separate links have 64 members.
-const MAX_PARALLELS: usize = 512;
+pub const MAX_PARALLELS: usize = 512;
 
 pub struct Links {
     pub table: Table<Link>,
@@ -23,6 +24,8 @@ pub struct Links {
     pub tally: Tally,
     /// Set when a link appears, leaves or gets other addresses.
     pub ends_changed: bool,
+    /// Kept from the first overlay on.
+    pub index: Option<Index>,
     /// One for each link that has something held.
     timers: BTreeSet<(Tick, Slot)>,
 }
@@ -30,7 +33,7 @@ pub struct Links {
 impl Links {
     pub fn new(damping: Damping) -> Self {
         let (tally, ends_changed, timers) = Default::default();
-        Self { table: Table::new(), damping, tally, ends_changed, timers }
+        Self { table: Table::new(), damping, tally, ends_changed, index: None, timers }
     }
 
     pub fn apply(
@@ -78,6 +81,20 @@ impl Links {
                 self.settle(slot, &bucket, false, now);
             }
         }
+    }
+
+    /// Replaces what is laid over a link.
+    pub fn cover(&mut self, slot: Slot, overlays: Vec<Arc<Laid>>, now: Tick) {
+        self.table.edit(slot).overlays = (!overlays.is_empty()).then(|| Arc::new(overlays));
+        // Overlays leave the ends alone, so no other link is concerned.
+        self.settle(slot, &[], false, now);
+    }
+
+    /// The links that may be the other half of this one.
+    pub fn backs(&self, slot: Slot) -> impl Iterator<Item = Slot> {
+        let link = self.table.entry(slot);
+        let bucket = self.table.bucket(&link.key).into_iter();
+        bucket.filter(move |&other| other != slot && answers(link, self.table.entry(other)))
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
@@ -153,8 +170,12 @@ impl Links {
         let copies = entries().flat_map(|entry| entry.copies.values());
         let said: BTreeSet<_> = copies.map(|(copy, _)| (speaker(copy), copy.variant)).collect();
         let together = said.iter().zip(said.iter().skip(1)).filter(|(a, b)| a.0 == b.0);
-        let mut twins: BTreeSet<u32> = together.flat_map(|(a, b)| [a.1, b.1]).collect();
+        // A file gives the ids themselves, and variant 0 to the plain one.
+        let (named, heard): (Vec<_>, Vec<_>) =
+            together.partition(|(a, _)| said.contains(&(a.0, 0)));
+        let mut twins: BTreeSet<u32> = heard.iter().flat_map(|(a, b)| [a.1, b.1]).collect();
         twins.pop_first();
+        twins.extend(named.iter().map(|(_, b)| b.1));
         twins
     }
 
@@ -171,6 +192,11 @@ impl Links {
         self.damp(slot, before.as_deref().filter(|_| continues), now);
         if !same_ends {
             self.ends_changed = true;
+            if let Some(index) = &mut self.index {
+                let [before, after] =
+                    [&before, &after].map(|link| link.as_ref().map(|link| &link.ends));
+                index.update(slot, &self.table.entry(slot).key, before, after);
+            }
             self.pair(slot, before.as_ref().map(|link| &link.ends), bucket);
         }
     }

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Object, copies::CopyList};
+use super::{
+    Object,
+    copies::{CopyList, SourceCopy},
+};
 use crate::model::{Basis, Field, Fields, Fill, Link, LinkDetails, Node, Traffic};
 
 /// For nodes, prefixes and SIDs. A lower tier adds nothing, as no note could say so.
@@ -33,24 +36,9 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
     if copies.values().all(|(_, other)| Arc::ptr_eq(other, value)) {
         return Some(Arc::clone(value));
     }
-    let live = || copies.values().map(|(copy, _)| copy).filter(|copy| !copy.stale);
-    // For each tier, what a higher one has stopped advertising.
-    let retracted: [Fields; 4] = std::array::from_fn(|tier| {
-        let higher = copies.values().filter(|(copy, _)| copy.tier() < tier);
-        higher.fold(Fields::default(), |all, (copy, _)| all.with(copy.retracted))
-    });
-    // A source's new session replaces what its old one said.
-    let usable = copies.values().filter(|(copy, _)| {
-        !copy.stale || !live().any(|other| Arc::ptr_eq(other.source(), copy.source()))
-    });
-    let offering = |field: Field| {
-        usable.clone().filter(move |(copy, link)| {
-            link.attributes.mentions(field) && !retracted[copy.tier()].has(field)
-        })
-    };
-
+    let offers = Offers::new(copies);
     let mut merged = Link::clone(value);
-    for (_, lower) in usable.clone().filter(|(copy, _)| copy.tier() == top.tier()) {
+    for (_, lower) in offers.usable().filter(|(copy, _)| copy.tier() == top.tier()) {
         merged.ends.fill(&lower.ends);
         match (&mut merged.details, &lower.details) {
             (Some(ours), Some(theirs)) if ours != theirs => {
@@ -65,10 +53,7 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
     }
     merged.details.take_if(|details| **details == Default::default());
     for &field in Field::ALL {
-        // Of equals the first is taken, which is the highest in rank.
-        let best = offering(field)
-            .min_by_key(|(copy, link)| (copy.tier(), link.attributes.borrowed.has(field)));
-        if let Some((copy, link)) = best {
+        if let Some((copy, link)) = offers.best(field) {
             merged.attributes.take(&link.attributes, field);
             merged
                 .attributes
@@ -77,12 +62,50 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
         }
     }
     if let Some(mixed) = Traffic::of(&merged.attributes) {
-        let whole = offering(Field::Utilized).find_map(|(_, link)| Traffic::of(&link.attributes));
+        let whole = offers.of(Field::Utilized).find_map(|(_, link)| Traffic::of(&link.attributes));
         if whole != Some(mixed) {
             merged.basis = Basis::Apart(whole.map(Arc::new));
         }
     }
     Some(if merged == **value { Arc::clone(value) } else { Arc::new(merged) })
+}
+
+/// Which copies of a link may give which attribute.
+pub struct Offers<'a> {
+    copies: &'a CopyList<Link>,
+    /// For each tier, what a higher one has stopped advertising.
+    retracted: [Fields; 4],
+}
+
+type Offer<'a> = (&'a SourceCopy<Link>, &'a Arc<Link>);
+
+impl<'a> Offers<'a> {
+    pub fn new(copies: &'a CopyList<Link>) -> Self {
+        let retracted = std::array::from_fn(|tier| {
+            let higher = copies.values().filter(|(copy, _)| copy.tier() < tier);
+            higher.fold(Fields::default(), |all, (copy, _)| all.with(copy.retracted))
+        });
+        Self { copies, retracted }
+    }
+
+    /// Of equals the first is taken, which is the highest in rank.
+    pub fn best(&self, field: Field) -> Option<Offer<'a>> {
+        self.of(field).min_by_key(|(copy, link)| (copy.tier(), link.attributes.borrowed.has(field)))
+    }
+
+    fn of(&self, field: Field) -> impl Iterator<Item = Offer<'a>> {
+        self.usable().filter(move |(copy, link)| {
+            link.attributes.mentions(field) && !self.retracted[copy.tier()].has(field)
+        })
+    }
+
+    /// A source's new session replaces what its old one said.
+    fn usable(&self) -> impl Iterator<Item = Offer<'a>> {
+        let live = || self.copies.values().map(|(copy, _)| copy).filter(|copy| !copy.stale);
+        self.copies.values().filter(move |(copy, _)| {
+            !copy.stale || !live().any(|other| Arc::ptr_eq(other.source(), copy.source()))
+        })
+    }
 }
 
 /// Each set comes whole from one source, so that its bandwidths agree with each other.

@@ -6,6 +6,7 @@
 mod change;
 mod copies;
 pub mod damping;
+mod desk;
 mod entry;
 mod feeds;
 mod filter;
@@ -13,6 +14,7 @@ mod follower;
 mod intake;
 mod links;
 mod merge;
+mod overlay;
 mod published;
 mod snapshot;
 mod source;
@@ -23,10 +25,13 @@ mod tests;
 use std::{sync::Arc, time::Duration};
 
 pub use change::{Change, Item, Reason, Stamp, Subject};
+pub use desk::{Desk, Errand, Stopped};
 pub use entry::{Entry, Object, View};
 pub use filter::{Area, Filter, Selection};
 pub use follower::{Cursor, Follower, Step};
 pub use intake::{Event, Report, Session};
+pub use links::MAX_PARALLELS;
+pub use overlay::{Contribution, Laid, Miss, Placed};
 pub use published::Published;
 pub use snapshot::Snapshot;
 pub use source::{LogLimit, MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State};
@@ -36,6 +41,7 @@ use self::{
     damping::Damping,
     feeds::Feeds,
     links::Links,
+    overlay::Overlays,
     snapshot::Names,
     table::Table,
 };
@@ -74,6 +80,7 @@ pub struct Ted {
     prefixes: Table<Prefix>,
     sids: Table<Srv6Sid>,
     feeds: Feeds,
+    overlays: Overlays,
     own_nodes: Vec<(Protocol, IgpId)>,
     latest: Arc<Snapshot>,
 }
@@ -104,6 +111,7 @@ impl Ted {
             prefixes,
             sids,
             feeds: Feeds::new(awaited, settings.sync_wait),
+            overlays: Overlays::default(),
             own_nodes: settings.own_nodes,
             latest,
         }
@@ -133,13 +141,17 @@ impl Ted {
 
     /// When [`Self::handle_timeouts`] next has work.
     pub fn poll_timeout(&self) -> Option<Tick> {
-        [self.feeds.poll_timeout(), self.links.poll_timeout()].into_iter().flatten().min()
+        [self.feeds.poll_timeout(), self.links.poll_timeout(), self.overlays.poll_timeout()]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub fn handle_timeouts(&mut self, now: Now) {
         for expired in self.feeds.handle_timeouts(now.tick) {
             self.revise(&expired, now, |copies| copies.forget(&expired));
         }
+        self.overlays.handle_timeouts(&mut self.links, now);
         self.links.handle_timeouts(now.tick);
     }
 
@@ -163,6 +175,13 @@ impl Ted {
         let (version, mut changes) = (self.latest.version + 1, Vec::new());
         self.nodes.commit(version, now.wall, &mut changes);
         let renamed = changes.iter().any(|change| self.latest.is_renamed_by(change));
+        let names = match renamed {
+            true => Arc::new(self.latest.names.renewed(version)),
+            false => Arc::clone(&self.latest.names),
+        };
+        // No reader sees a link without what is laid over it.
+        let routers = || names.routers(self.nodes.objects());
+        self.overlays.follow(&mut self.links, routers, renamed, now.tick);
         self.links.table.commit(version, now.wall, &mut changes);
         self.prefixes.commit(version, now.wall, &mut changes);
         self.sids.commit(version, now.wall, &mut changes);
@@ -174,7 +193,7 @@ impl Ted {
             prefixes: self.prefixes.objects().clone(),
             sids: self.sids.objects().clone(),
             damped: self.links.tally,
-            names: Arc::clone(&self.latest.names),
+            names,
             log: self.latest.log.clone(),
             ..*self.latest
         };
@@ -187,9 +206,6 @@ impl Ted {
             if std::mem::take(&mut self.links.ends_changed) {
                 next.addresses_version = version;
             }
-        }
-        if renamed {
-            next.names = Arc::new(next.names.renewed(version));
         }
         self.latest = Arc::new(next);
         Some(self.snapshot())

@@ -67,14 +67,7 @@ impl Snapshot {
 
     /// Built when first asked for, and shared by later snapshots until a node's names change.
     pub fn routers(&self) -> &Routers {
-        self.names.routers.get_or_init(|| {
-            let names = |entry: &Arc<Entry<Node>>| NodeNames {
-                key: entry.key,
-                name: entry.announced.name.clone(),
-                router_ids: entry.announced.router_ids(&entry.key).collect(),
-            };
-            Routers::new(self.nodes.iter().map(names).collect(), &self.names.joins)
-        })
+        self.names.routers(&self.nodes)
     }
 
     /// The routers that `name` can mean, each as its nodes. Beyond what nodes advertise, it may be
@@ -120,6 +113,17 @@ pub(super) struct Names {
 impl Names {
     pub fn new(version: u64, joins: Arc<[Vec<String>]>) -> Self {
         Self { version, joins, routers: OnceLock::new() }
+    }
+
+    pub fn routers(&self, nodes: &Objects<Node>) -> &Routers {
+        self.routers.get_or_init(|| {
+            let names = |entry: &Arc<Entry<Node>>| NodeNames {
+                key: entry.key,
+                name: entry.announced.name.clone(),
+                router_ids: entry.announced.router_ids(&entry.key).collect(),
+            };
+            Routers::new(nodes.iter().map(names).collect(), &self.joins)
+        })
     }
 
     pub fn renewed(&self, version: u64) -> Self {

@@ -9,7 +9,8 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use crate::model::{Fault, FaultKind, Kind, Now, Tick, text::Printable};
+use super::Miss;
+use crate::model::{Fault, FaultKind, Kind, Now, Target, Tick, text::Printable};
 
 /// Far above the handful of reflectors in real use; it bounds peers that a prefix admits.
 pub const MAX_SOURCES: usize = 1024;
@@ -21,10 +22,21 @@ const LOG_WINDOW: Duration = Duration::from_secs(60);
 /// In the order of rank, the highest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SourceKind {
+    Override,
+    Netlink,
+    Published,
     Isis,
     Ospf,
     BgpLs,
     Bmp,
+    Topology,
+}
+
+impl SourceKind {
+    /// Whether it lays values over links, and makes none itself.
+    pub fn lays_over(self) -> bool {
+        self <= Self::Published
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -37,6 +49,13 @@ pub struct SourceSettings {
     pub order: u32,
     pub stale_time: Duration,
     pub max_objects: u32,
+}
+
+impl SourceSettings {
+    /// For a source of overlays, which has no sessions.
+    pub fn laying(name: String, kind: SourceKind, order: u32) -> Self {
+        Self { name, kind, recorded: false, order, stale_time: Duration::ZERO, max_objects: 0 }
+    }
 }
 
 #[derive(Debug)]
@@ -54,6 +73,9 @@ pub(super) struct Holdings {
     pub links_with_metrics: AtomicU32,
     pub live_bytes: AtomicU64,
     pub synced: AtomicBool,
+    pub overlays: AtomicU32,
+    /// The targets of its overlays that have no link.
+    pub waiting: Mutex<BTreeMap<Arc<Target>, Miss>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -169,7 +191,16 @@ impl Source {
 
     /// Whether the present session has finished its first transfer.
     pub fn is_synced(&self) -> bool {
-        self.holdings.synced.load(Relaxed)
+        self.holdings.synced.load(Relaxed) || self.settings.kind.lays_over()
+    }
+
+    pub fn overlays(&self) -> u32 {
+        self.holdings.overlays.load(Relaxed)
+    }
+
+    /// The targets of its overlays that have no link.
+    pub fn waiting(&self) -> MutexGuard<'_, BTreeMap<Arc<Target>, Miss>> {
+        lock(&self.holdings.waiting)
     }
 }
 

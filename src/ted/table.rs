@@ -132,6 +132,13 @@ impl<O: Object> Table<O> {
             .collect()
     }
 
+    pub fn visible(&self) -> impl Iterator<Item = (Slot, &Entry<O>)> {
+        let entries = (0..)
+            .zip(&self.current.slots)
+            .filter_map(|(slot, entry)| Some((slot, entry.as_deref()?)));
+        entries.filter(|(_, entry)| entry.visible)
+    }
+
     pub fn bucket(&self, key: &O::Key) -> Bucket {
         self.current.bucket(key)
     }

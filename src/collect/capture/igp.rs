@@ -27,8 +27,12 @@ const FLUSH_LINGER: Duration = Duration::from_secs(5);
 /// From here on, an OSPFv3 instance carries IPv4 (RFC 5838).
 const FIRST_IPV4_INSTANCE: u8 = 64;
 
+/// A router's LSAs come in several packets, and are best described once.
+const PACKETS_PER_BATCH: u32 = 128;
+
 #[derive(Default)]
 pub struct Igps {
+    unpublished: u32,
     isis: Option<Recorded<[isis::Database; 2]>>,
     /// By version and instance id.
     ospf: BTreeMap<(Version, u8), Recorded<ospf::Database>>,
@@ -71,7 +75,7 @@ impl Igps {
             Ok(None) => {}
             Err(bad) => recorded.source().record(&Fault::new(FaultKind::PacketDropped, bad), now),
         }
-        self.publish(recorder, now);
+        self.count_packet(recorder, now);
     }
 
     /// A packet's own checksum is not looked at: the LSAs have theirs, and some senders and capture
@@ -116,11 +120,19 @@ impl Igps {
                 }
             }
         }
-        self.publish(recorder, now);
+        self.count_packet(recorder, now);
+    }
+
+    fn count_packet(&mut self, recorder: &mut Recorder<'_>, now: Now) {
+        self.unpublished += 1;
+        if recorder.settings.every_step || self.unpublished == PACKETS_PER_BATCH {
+            self.publish(recorder, now);
+        }
     }
 
     /// Also moves the nodes to the AS that BGP-LS in the recording has shown meanwhile.
     pub fn publish(&mut self, recorder: &mut Recorder<'_>, now: Now) {
+        self.unpublished = 0;
         if let Some(recorded) = &mut self.isis {
             let domain = recorder.domain(SourceKind::Isis);
             let moved = recorded.move_to(domain, &mut recorder.reports);

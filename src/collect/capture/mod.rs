@@ -1,5 +1,5 @@
 //! BGP-LS, BMP, IS-IS and OSPF from files: pcap and pcapng, MRT, and hex text, each perhaps
-//! compressed with gzip.
+//! compressed with gzip. Topology files are read beside them.
 
 mod digits;
 mod flows;
@@ -13,6 +13,7 @@ mod pcap;
 mod reassembly;
 mod recorder;
 mod sniff;
+mod topology;
 
 use std::{
     io::{self, Read},
@@ -28,6 +29,7 @@ use self::{
 };
 use crate::{
     collect::igp::Domain,
+    formats::read,
     model::{Now, text::counted},
     ted::{Report, Source, SourceKind, SourceSettings},
 };
@@ -42,6 +44,9 @@ pub struct Settings {
     /// Those of the first circuit of each IGP in the settings.
     pub isis: Option<Domain>,
     pub ospf: Option<Domain>,
+    /// Whether the states on the way matter, and not only the last.
+    pub every_step: bool,
+    pub topology: read::Options,
 }
 
 impl Settings {
@@ -63,8 +68,12 @@ impl Settings {
 pub enum Error {
     #[error(transparent)]
     Io(#[from] io::Error),
-    #[error("it is {0}; tedd reads pcap, pcapng, MRT and BGP messages in hex, plain or with gzip")]
+    #[error(
+        "it is {0}; tedd reads pcap, pcapng, MRT, BGP messages in hex, and topologies in its own JSON, in GraphML or in CSV with the columns from and to; plain or with gzip"
+    )]
     Foreign(String),
+    #[error("{0}")]
+    Topology(String),
 }
 
 /// What was read from one file.
@@ -73,6 +82,7 @@ pub struct Summary {
     pub format: String,
     /// Packets, records or lines, in words.
     pub units: String,
+    pub is_topology: bool,
     pub messages: u64,
     pub bmp_messages: u64,
     pub link_state_updates: u64,
@@ -132,21 +142,30 @@ impl<'a> Capture<'a> {
         Self { recorder: Recorder::new(settings, sink), network, dump, hex }
     }
 
-    /// A session may go on in the next file, unless this one is the `last`.
-    pub fn read(&mut self, name: &str, file: impl Read, last: bool) -> Result<Summary, Error> {
-        let (format, compressed, input) = sniff::open(file)?;
+    /// A session may go on in the next file, unless this one is the `last`. Text is taken for a
+    /// topology if it looks like one, or if it `is_topology`.
+    pub fn read(
+        &mut self,
+        name: &str,
+        file: impl Read,
+        is_topology: bool,
+        last: bool,
+    ) -> Result<Summary, Error> {
+        let (format, compressed, input) = sniff::open(file, is_topology)?;
         let recorder = &mut self.recorder;
+        recorder.summary.format = format.name().to_owned();
         match format {
             Format::Pcap => pcap::read_pcap(input, &mut self.network, recorder),
             Format::PcapNg => pcap::read_pcapng(input, &mut self.network, recorder),
             Format::Mrt => self.dump.read(input, recorder),
+            Format::Topology => topology::read(name, input, recorder)?,
             Format::Hex => hex::read(name, input, &mut self.hex, recorder)?,
         }
         if last {
             self.network.finish(recorder);
         }
         let mut summary = std::mem::take(&mut recorder.summary);
-        summary.format = format!("{}{}", format.name(), if compressed { ", gzip" } else { "" });
+        summary.format.extend(compressed.then_some(", gzip"));
         if summary.unlisted_warnings > 0 {
             summary.warnings.push(counted(
                 summary.unlisted_warnings,
@@ -154,7 +173,8 @@ impl<'a> Capture<'a> {
                 "more warnings",
             ));
         }
-        if summary.link_state_updates + summary.isis.1 + summary.ospf.1 == 0 {
+        if summary.link_state_updates + summary.isis.1 + summary.ospf.1 == 0 && !summary.is_topology
+        {
             summary.warnings.push("it holds no BGP-LS, no LSP and no LSA".to_owned());
         }
         Ok(summary)

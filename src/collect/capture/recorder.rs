@@ -102,9 +102,16 @@ impl<'a> Recorder<'a> {
         })
     }
 
+    /// A name that is taken gets a number.
     pub fn add_source(&mut self, name: &str, kind: SourceKind, now: Now) -> Arc<Source> {
-        let source =
-            Source::new(self.settings.source(name, kind, self.speakers.len() as u32), now.wall);
+        let known = self.sources.all();
+        let mut settings = self.settings.source(name, kind, known.len() as u32);
+        let (plain, mut number) = (settings.name.clone(), 1);
+        while known.iter().any(|source| source.name() == settings.name) {
+            number += 1;
+            settings.name = format!("{plain}#{number}");
+        }
+        let source = Source::new(settings, now.wall);
         source.health().enter(State::Up, "Recorded", now.wall);
         self.sources.add(Arc::clone(&source));
         source
@@ -239,7 +246,10 @@ impl<'a> Recorder<'a> {
     pub fn deliver(&mut self, now: Now) {
         for report in self.reports.drain(..) {
             if let (None, Event::Observed(objects)) = (self.heard_asn, &report.event)
-                && report.session.source.settings.kind >= SourceKind::BgpLs
+                && matches!(
+                    report.session.source.settings.kind,
+                    SourceKind::BgpLs | SourceKind::Bmp
+                )
             {
                 self.heard_asn =
                     objects.iter().map(|object| object.key().nodes()[0].asn).find(|&asn| asn != 0);
@@ -279,14 +289,7 @@ impl<'a> Recorder<'a> {
             Origin::Speaker { from, .. } => format!("bgp:{from}"),
             Origin::File(name) => name.clone(),
         };
-        let mut names =
-            [base.clone()].into_iter().chain((2..).map(|number| format!("{base}#{number}")));
-        let taken = |name: &str| {
-            self.speakers
-                .iter()
-                .any(|known| known.source.name().strip_prefix("file:") == Some(name))
-        };
-        let source = self.add_source(&names.find(|name| !taken(name))?, SourceKind::BgpLs, now);
+        let source = self.add_source(&base, SourceKind::BgpLs, now);
         self.speakers.push(Speaker { origin: origin.clone(), router_id, source, latest: None });
         Some(self.speakers.len() - 1)
     }

@@ -6,11 +6,12 @@ use flate2::read::MultiGzDecoder;
 
 use super::Error;
 use crate::{
+    formats::{read, text::unmarked_utf16},
     model::text::Hex,
     wire::{bgp, mrt},
 };
 
-const HEAD_BYTES: u64 = 4096;
+const HEAD_BYTES: u64 = 16 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -18,6 +19,7 @@ pub enum Format {
     PcapNg,
     Mrt,
     Hex,
+    Topology,
 }
 
 impl Format {
@@ -27,19 +29,23 @@ impl Format {
             Self::PcapNg => "pcapng",
             Self::Mrt => "MRT",
             Self::Hex => "hex text",
+            Self::Topology => "topology",
         }
     }
 }
 
 /// The format, whether it was compressed, and the content from its first byte.
-pub fn open<'a>(file: impl Read + 'a) -> Result<(Format, bool, Box<dyn Read + 'a>), Error> {
+pub fn open<'a>(
+    file: impl Read + 'a,
+    is_topology: bool,
+) -> Result<(Format, bool, Box<dyn Read + 'a>), Error> {
     let (head, input) = peek(file)?;
     if !head.starts_with(&[0x1f, 0x8b]) {
-        return Ok((recognise(&head).map_err(Error::Foreign)?, false, input));
+        return Ok((recognise(&head, is_topology).map_err(Error::Foreign)?, false, input));
     }
     let (head, input) = peek(MultiGzDecoder::new(input))
         .map_err(|error| Error::Foreign(format!("gzip that cannot be unpacked ({error})")))?;
-    let format = recognise(&head)
+    let format = recognise(&head, is_topology)
         .map_err(|found| Error::Foreign(format!("gzip whose content is {found}")))?;
     Ok((format, true, input))
 }
@@ -61,7 +67,11 @@ fn peek<'a>(mut input: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + 'a
     Ok((head.clone(), Box::new(Cursor::new(head).chain(rest))))
 }
 
-fn recognise(head: &[u8]) -> Result<Format, String> {
+fn recognise(head: &[u8], is_topology: bool) -> Result<Format, String> {
+    let text = || match is_topology || read::Format::recognise(head).is_some() {
+        true => Ok(Format::Topology),
+        false => Ok(Format::Hex),
+    };
     let found = match head {
         [] => "empty",
         [0xa1, 0xb2, 0xc3, 0xd4, ..] | [0xd4, 0xc3, 0xb2, 0xa1, ..] => return Ok(Format::Pcap),
@@ -72,7 +82,8 @@ fn recognise(head: &[u8]) -> Result<Format, String> {
         [b'B', b'Z', b'h', b'1'..=b'9', b'1', ..] => "compressed with bzip2",
         [0xfd, b'7', b'z', b'X', b'Z', ..] => "compressed with xz",
         [0x28, 0xb5, 0x2f, 0xfd, ..] => "compressed with zstd",
-        [b'P', b'K', 3, 4, ..] => "a zip archive",
+        [b'P', b'K', 3, 4, ..] => "a zip archive or a workbook (save a sheet as CSV)",
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => "an old Office document (save a sheet as CSV)",
         [0x89, b'P', b'N', b'G', ..] => "a PNG image",
         [0x7f, b'E', b'L', b'F', ..] => "a program (ELF)",
         [b'%', b'P', b'D', b'F', ..] => "a PDF document",
@@ -83,8 +94,8 @@ fn recognise(head: &[u8]) -> Result<Format, String> {
             return Ok(Format::Mrt);
         }
         // UTF-16, as PowerShell writes it.
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => return Ok(Format::Hex),
-        _ if !head.contains(&0) => return Ok(Format::Hex),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => return text(),
+        _ if !head.contains(&0) || unmarked_utf16(head).is_some() => return text(),
         _ => {
             return Err(format!(
                 "binary data that begins with {}",

@@ -76,6 +76,11 @@ impl Judge<'_> {
                 self.verdict.at_once = true;
             }
         }
+        // An override is no noise, and neither is a measurement's coming or going.
+        self.verdict.at_once |= group.fields().iter().any(|&field| {
+            let is_set = old.overridden.with(new.overridden).has(field);
+            is_set && !old.same(new, field) || old.measured.has(field) != new.measured.has(field)
+        });
         let capacity = |set: &LinkAttributes| (set.max_bandwidth, set.max_reservable);
         self.verdict.at_once |= group == Group::Bandwidth && capacity(old) != capacity(new);
     }

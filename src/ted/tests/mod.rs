@@ -4,6 +4,7 @@ mod damping;
 mod damping_rules;
 mod identity;
 mod merging;
+mod overlays;
 mod sessions;
 mod versions;
 

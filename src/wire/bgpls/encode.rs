@@ -77,6 +77,7 @@ fn any_nlri(kind: u16, node: &NodeKey, mut descriptors: Vec<Vec<u8>>) -> Vec<u8>
 fn node_descriptors(kind: u16, node: &NodeKey) -> Vec<u8> {
     let area = node.area.map(|area| tlv(514, &area.octets())).unwrap_or_default();
     let id = match node.igp_id {
+        IgpId::Name(_) => tlv(515, node.igp_id.to_string().as_bytes()),
         IgpId::System(system) => tlv(515, &system),
         IgpId::SystemLan(system, circuit) => tlv(515, &[&system[..], &[circuit]].concat()),
         IgpId::V4(id) => tlv(515, &id.octets()),

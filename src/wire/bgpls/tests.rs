@@ -3,7 +3,10 @@
 use serde_json::{Value, json};
 
 use super::{encode::tlv, *};
-use crate::{api::convert, model::text::from_hex};
+use crate::{
+    api::{convert, parse},
+    model::text::from_hex,
+};
 
 const SYSTEM_1: &str = "0100 000a 0203 0006 000000000001";
 const SYSTEM_2: &str = "0101 000a 0203 0006 000000000002";
@@ -29,22 +32,22 @@ fn decode(nlri: &[u8], attribute: &[u8]) -> Result<Decoded, bgp::Error> {
 fn object(nlri: &[u8], tlvs: &[(u16, &str)]) -> Value {
     let attribute: Vec<u8> =
         tlvs.iter().flat_map(|(kind, value)| tlv(*kind, &hex(value))).collect();
-    let json = match &decode(nlri, &attribute).unwrap().observations[..] {
-        [Observation::Node(a)] => {
-            serde_json::to_value(convert::node(&a.key, a.value.as_ref().unwrap()))
-        }
-        [Observation::Link(a)] => {
-            serde_json::to_value(convert::link(&a.key, a.value.as_ref().unwrap()))
-        }
-        [Observation::Prefix(a)] => {
-            serde_json::to_value(convert::prefix(&a.key, a.value.as_ref().unwrap()))
-        }
-        [Observation::Sid(a)] => {
-            serde_json::to_value(convert::srv6_sid(&a.key, a.value.as_ref().unwrap()))
-        }
+    // Whatever is decoded must also come back from a file.
+    macro_rules! both_ways {
+        ($kind:ident, $advert:ident) => {{
+            let message = convert::$kind(&$advert.key, $advert.value.as_ref().unwrap());
+            let (key, value) = parse::$kind(message.clone()).unwrap();
+            assert_eq!(convert::$kind(&key, &value), message);
+            serde_json::to_value(message).unwrap()
+        }};
+    }
+    match &decode(nlri, &attribute).unwrap().observations[..] {
+        [Observation::Node(advert)] => both_ways!(node, advert),
+        [Observation::Link(advert)] => both_ways!(link, advert),
+        [Observation::Prefix(advert)] => both_ways!(prefix, advert),
+        [Observation::Sid(advert)] => both_ways!(srv6_sid, advert),
         other => panic!("{other:?}"),
-    };
-    json.unwrap()
+    }
 }
 
 #[test]

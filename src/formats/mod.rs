@@ -1,0 +1,8 @@
+//! Topologies as files, in and out, and values as people write them.
+
+pub mod columns;
+pub mod quantity;
+pub mod read;
+pub mod text;
+pub mod units;
+pub mod write;

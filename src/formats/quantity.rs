@@ -1,0 +1,270 @@
+//! Numbers with units, as people and spreadsheets write them: `10G`, `2,5 ms`, `1 000 Mbit/s`.
+
+use super::text::trim;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dimension {
+    /// A whole number.
+    Count,
+    /// In microseconds.
+    Time,
+    /// In bits per second.
+    Rate,
+    /// In percent.
+    Share,
+}
+
+/// What one separator before three digits means, as in `1,234`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notation {
+    /// This is the decimal mark, and the other groups thousands.
+    Decimal(char),
+    /// This is the decimal mark where it stands. What the other means is not known.
+    Likely(char),
+    /// The file has both as decimal marks.
+    Mixed,
+}
+
+impl Notation {
+    /// In flags and settings.
+    pub const TYPED: Self = Self::Likely('.');
+}
+
+impl Dimension {
+    /// What a number in `unit` is multiplied by.
+    pub fn factor(self, unit: &str) -> Option<f64> {
+        let lower = unit.to_lowercase().replace(['µ', 'μ'], "u").replace(' ', "");
+        Some(match (self, lower.as_str()) {
+            (Self::Time, "ns" | "nsec" | "nanoseconds") => 1e-3,
+            (Self::Time, "us" | "usec" | "microseconds") => 1.0,
+            (Self::Time, "ms" | "msec" | "milliseconds") => 1e3,
+            (Self::Time, "s" | "sec" | "seconds") => 1e6,
+            (Self::Share, "%" | "percent" | "pct") => 1.0,
+            (Self::Share, "ratio" | "fraction") => 100.0,
+            (Self::Rate, _) if !is_in_bytes(unit) => {
+                let power = lower
+                    .chars()
+                    .next()
+                    .and_then(|prefix| "kmgt".find(prefix))
+                    .map_or(0, |place| place + 1);
+                let rest = &lower[power.min(1)..];
+                let is_bits = ["bps", "b/s", "bit/s", "bits/s", "bit", "bits"].contains(&rest)
+                    || power > 0 && ["", "b", "e", "be"].contains(&rest);
+                is_bits.then(|| 1e3f64.powi(power as i32))?
+            }
+            _ => return None,
+        })
+    }
+
+    /// `factor` is for a number without a unit. The error says what was expected.
+    pub fn read(self, text: &str, factor: Option<f64>, notation: Notation) -> Result<f64, String> {
+        let (digits, unit) = split(trim(text));
+        let expected = || format!("expected {}", self.example());
+        let number = self.number(digits, notation)?.ok_or_else(expected)?;
+        let factor = match (unit, self) {
+            ("", Self::Count) => Some(1.0),
+            ("", Self::Share) => factor.or(Some(1.0)),
+            ("", _) if number == 0.0 => Some(1.0),
+            ("", _) => Some(factor.ok_or_else(|| format!("it has no unit; {}", expected()))?),
+            (_, Self::Rate) if is_in_bytes(unit) => {
+                return Err("it is in bytes; give it in bits, as in 10 Gbit/s".to_owned());
+            }
+            _ => self.factor(unit),
+        };
+        let value = number * factor.ok_or_else(expected)?;
+        let fits = match self {
+            Self::Count => value.fract() == 0.0 && value <= u32::MAX.into(),
+            Self::Time => value <= u32::MAX.into(),
+            Self::Rate | Self::Share => value.is_finite(),
+        };
+        if fits { Ok(value) } else { Err(format!("it is out of range; {}", expected())) }
+    }
+
+    fn example(self) -> &'static str {
+        match self {
+            Self::Count => "a whole number from 0 to 4294967295",
+            Self::Time => "a time with its unit, such as 50us or 1.5ms",
+            Self::Rate => "a bandwidth with its unit, such as 10G or 155 Mbit/s",
+            Self::Share => "a percentage, such as 80 or 0.1%",
+        }
+    }
+
+    /// `None` if it is no number; an error if it could be two.
+    fn number(self, text: &str, notation: Notation) -> Result<Option<f64>, String> {
+        let (mantissa, exponent) = text.split_at(text.find(['e', 'E']).unwrap_or(text.len()));
+        let mark = match (shape(mantissa), notation) {
+            (Shape::Plain, _) => '.',
+            (Shape::Decimal(mark), _) | (Shape::Doubtful(_), Notation::Decimal(mark)) => mark,
+            (Shape::Doubtful(mark), _) if !exponent.is_empty() => mark,
+            (Shape::Doubtful(mark), _) if self == Self::Count && !mantissa.ends_with("000") => {
+                other(mark)
+            }
+            (Shape::Doubtful(mark), Notation::Likely(likely))
+                if mark == likely && self != Self::Count =>
+            {
+                mark
+            }
+            (Shape::Doubtful(','), Notation::Likely('.')) if self == Self::Count => '.',
+            (Shape::Doubtful(mark), _) => {
+                let whole = mantissa.replace(mark, "");
+                return Err(format!(
+                    "it may be {whole} or a thousandth of that; write it so that it shows which"
+                ));
+            }
+        };
+        let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
+        let groups: Vec<&str> = whole.split(|c: char| !c.is_ascii_digit()).collect();
+        let is_grouped =
+            (1..=3).contains(&groups[0].len()) && groups[1..].iter().all(|group| group.len() == 3);
+        let plain = format!("{}.{fraction}{exponent}", groups.concat());
+        Ok(plain.parse().ok().filter(|_| groups.len() == 1 || is_grouped))
+    }
+}
+
+/// The decimal mark that a number shows its writer to use, if it shows one.
+pub fn decimal_mark(text: &str) -> Option<char> {
+    let digits = split(trim(text)).0;
+    match shape(digits.split(['e', 'E']).next().unwrap_or(digits)) {
+        Shape::Decimal(mark) => Some(mark),
+        Shape::Plain | Shape::Doubtful(_) => None,
+    }
+}
+
+enum Shape {
+    Plain,
+    Decimal(char),
+    Doubtful(char),
+}
+
+fn shape(mantissa: &str) -> Shape {
+    let Some(place) = mantissa.rfind(['.', ',']) else { return Shape::Plain };
+    let (before, last, after) =
+        (&mantissa[..place], char::from(mantissa.as_bytes()[place]), &mantissa[place + 1..]);
+    if before.contains(last) {
+        Shape::Decimal(other(last))
+    } else if after.len() == 3 && (1..=3).contains(&before.len()) && !before.starts_with('0') {
+        Shape::Doubtful(last)
+    } else {
+        Shape::Decimal(last)
+    }
+}
+
+fn other(mark: char) -> char {
+    if mark == '.' { ',' } else { '.' }
+}
+
+/// The number and its unit. The `E` of `10GE` is no exponent, as no digit follows it.
+fn split(text: &str) -> (&str, &str) {
+    let text = text.strip_prefix('+').unwrap_or(text);
+    let is_mantissa = |c: char| c.is_ascii_digit() || c.is_whitespace() || ".,'’".contains(c);
+    let end = text.find(|c| !is_mantissa(c)).unwrap_or(text.len());
+    let exponent = text[end..]
+        .strip_prefix(['e', 'E'])
+        .map(|rest| rest.strip_prefix(['+', '-']).unwrap_or(rest));
+    let unit = match exponent.filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit())) {
+        Some(rest) => rest.trim_start_matches(|c: char| c.is_ascii_digit()),
+        None => &text[end..],
+    };
+    (text[..text.len() - unit.len()].trim_end(), unit.trim_start())
+}
+
+/// Such as `MB/s`, `GB` and `GBps`. Text that is all in capitals, as `GBPS`, says nothing by its `B`.
+pub fn is_in_bytes(unit: &str) -> bool {
+    let rest = unit.trim_start_matches(['k', 'K', 'M', 'G', 'T']);
+    rest.starts_with("B/") || rest.len() < unit.len() && ["B", "Bps"].contains(&rest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Dimension::*, Notation::*, *};
+
+    #[test]
+    fn each_way_to_write_a_value_gives_that_value() {
+        let rates = [
+            "10G",
+            "10 Gbps",
+            "10gb/s",
+            "10 GBPS",
+            "10GE",
+            "10GbE",
+            "1E+10 bps",
+            "1,00E+10 bit/s",
+            "10 000 Mbit/s",
+            "10,000.0M",
+            "10.000.000 kbps",
+            "0,01 T",
+            "10'000M",
+            "+10\u{a0}G",
+        ];
+        let times = [
+            "2.5 ms",
+            "2,5ms",
+            "2500us",
+            "2\u{202f}500 µs",
+            "2500 μs",
+            "0.0025s",
+            ".0025 s",
+            "2500000 ns",
+        ];
+        for (dimension, texts, value) in [
+            (Rate, &rates[..], 1e10),
+            (Time, &times, 2500.0),
+            (Share, &["0.5", "0,5 %", "5e-1%"], 0.5),
+        ] {
+            texts.iter().for_each(|text| {
+                assert_eq!(dimension.read(text, None, Mixed), Ok(value), "{text}")
+            });
+        }
+    }
+
+    #[test]
+    fn one_separator_before_three_digits_is_read_only_where_its_meaning_is_known() {
+        let read =
+            |dimension: Dimension, text, notation| dimension.read(text, Some(1.0), notation).ok();
+        let notations = [Decimal('.'), Decimal(','), Likely('.'), Likely(','), Mixed];
+        assert_eq!(
+            notations.map(|n| read(Time, "1,250", n)),
+            [Some(1250.0), Some(1.25), None, Some(1.25), None]
+        );
+        assert_eq!(
+            notations.map(|n| read(Time, "1.250", n)),
+            [Some(1.25), Some(1250.0), Some(1.25), None, None]
+        );
+        assert_eq!(
+            notations.map(|n| read(Count, "1,250", n)),
+            [Some(1250.0), None, Some(1250.0), Some(1250.0), Some(1250.0)]
+        );
+        assert_eq!(
+            notations.map(|n| read(Count, "1.000", n)),
+            [Some(1.0), Some(1000.0), None, None, None]
+        );
+        assert_eq!(
+            ["2,5 ms", "0.125", "1.000.000", "1,250", "7"].map(decimal_mark),
+            [Some(','), Some('.'), Some(','), None, None]
+        );
+    }
+
+    #[test]
+    fn what_is_no_such_value_is_refused_with_the_cause() {
+        for (dimension, text, cause) in [
+            (Time, "5", "no unit"),
+            (Time, "5 km", "expected a time"),
+            (Time, "-5ms", "expected a time"),
+            (Time, "1 2 ms", "expected a time"),
+            (Time, "1,2,3 ms", "expected a time"),
+            (Time, "5000s", "out of range"),
+            (Rate, "1 GB/s", "in bytes"),
+            (Rate, "2x10G", "expected a bandwidth"),
+            (Rate, "1e999G", "out of range"),
+            (Rate, "1 é", "expected a bandwidth"),
+            (Count, "1.5", "whole number"),
+            (Share, "NaN", "percentage"),
+            (Share, ".", "percentage"),
+        ] {
+            assert!(
+                dimension.read(text, None, Decimal('.')).unwrap_err().contains(cause),
+                "{text}"
+            );
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! A snapshot as tedd prints it. Each object is checked as it is read, so a wrong file fails early.
+
+use std::fmt;
+
+use prost::Message;
+use serde::de::{
+    self, DeserializeOwned, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor,
+};
+use serde_json::value::RawValue;
+
+use super::network::{Network, advert};
+use crate::{
+    api::{self, parse},
+    model::Observation,
+};
+
+/// No object from a router is larger, and a gRPC message has room for it.
+const MAX_OBJECT_BYTES: usize = 256 << 10;
+const MAX_OBJECT_TEXT: usize = 4 << 20;
+
+pub fn read(text: &str, network: &mut Network) -> Result<(), String> {
+    let mut json = serde_json::Deserializer::from_str(text);
+    let has_lists = de::Deserializer::deserialize_map(&mut json, Snapshot(network))
+        .and_then(|has| json.end().map(|()| has));
+    match has_lists {
+        Ok(true) => Ok(()),
+        Ok(false) => {
+            Err("it is JSON without nodes or links; expected what `tedd snapshot` prints"
+                .to_owned())
+        }
+        Err(error) if error.is_data() => Err(error.to_string()),
+        Err(error) => Err(format!("it is not one whole JSON document: {error}")),
+    }
+}
+
+struct Snapshot<'a>(&'a mut Network);
+
+impl<'de> Visitor<'de> for Snapshot<'_> {
+    type Value = bool;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a snapshot")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<bool, A::Error> {
+        let mut has_lists = false;
+        while let Some(name) = map.next_key::<String>()? {
+            let add: Add = match name.as_str() {
+                "nodes" => |network, text| {
+                    let node: api::Node = message(text)?;
+                    let (stale, (key, node)) = (node.stale, parse::node(node)?);
+                    network.add_node(key, node, stale)
+                },
+                "links" => |network, text| network.add_link(message(text)?, false),
+                "prefixes" => |network, text| {
+                    let prefix: api::Prefix = message(text)?;
+                    let (stale, (key, prefix)) = (prefix.stale, parse::prefix(prefix)?);
+                    network.add(Observation::Prefix(advert(key, prefix, stale)))
+                },
+                "srv6_sids" | "srv6Sids" => |network, text| {
+                    let sid: api::Srv6Sid = message(text)?;
+                    let (stale, (key, sid)) = (sid.stale, parse::srv6_sid(sid)?);
+                    network.add(Observation::Sid(advert(key, sid, stale)))
+                },
+                _ => {
+                    map.next_value::<IgnoredAny>()?;
+                    continue;
+                }
+            };
+            map.next_value_seed(List { name: &name, add, network: self.0 })?;
+            has_lists = true;
+        }
+        Ok(has_lists)
+    }
+}
+
+type Add = fn(&mut Network, &str) -> Result<(), String>;
+
+struct List<'a> {
+    name: &'a str,
+    add: Add,
+    network: &'a mut Network,
+}
+
+impl<'de> DeserializeSeed<'de> for List<'_> {
+    type Value = ();
+
+    fn deserialize<D: de::Deserializer<'de>>(self, json: D) -> Result<(), D::Error> {
+        json.deserialize_seq(self)
+    }
+}
+
+impl<'de> Visitor<'de> for List<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a list of {}", self.name)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
+        for place in 0u64.. {
+            let Some(item) = items.next_element::<&RawValue>()? else { break };
+            (self.add)(self.network, item.get()).map_err(|cause| {
+                de::Error::custom(format!("{}[{place}]: {cause}; it ends", self.name))
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn message<T: DeserializeOwned + Message>(text: &str) -> Result<T, String> {
+    let too_large = || format!("it is larger than {} KiB", MAX_OBJECT_BYTES >> 10);
+    if text.len() > MAX_OBJECT_TEXT {
+        return Err(too_large());
+    }
+    let message: T = serde_json::from_str(text).map_err(|error| {
+        let cause = error.to_string();
+        cause.rsplit_once(" at line ").map_or(cause.as_str(), |(cause, _)| cause).to_owned()
+    })?;
+    if message.encoded_len() > MAX_OBJECT_BYTES { Err(too_large()) } else { Ok(message) }
+}

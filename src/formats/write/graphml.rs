@@ -1,0 +1,78 @@
+//! A directed multigraph in GraphML.
+
+use std::io::{self, Write};
+
+use quick_xml::escape::escape;
+
+use super::{Export, cells};
+use crate::{api, formats::columns::Cell, model::text::Printable};
+
+impl Export<'_> {
+    pub fn graphml(self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
+        writeln!(out, r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns">"#)?;
+        let (node, link) = Default::default();
+        for (domain, cells) in [("node", self.node_cells(&node)), ("edge", cells(&link))] {
+            for (name, cell) in cells {
+                let kind = match cell {
+                    Cell::Whole(_) => "long",
+                    Cell::Real(_) => "double",
+                    Cell::Flag(_) => "boolean",
+                    Cell::Text(_) => "string",
+                };
+                writeln!(
+                    out,
+                    r#"  <key id="{domain}.{name}" for="{domain}" attr.name="{name}" attr.type="{kind}"/>"#
+                )?;
+            }
+        }
+        writeln!(out, r#"  <graph edgedefault="directed">"#)?;
+        let unlisted = self
+            .unlisted_nodes()
+            .into_iter()
+            .map(|id| api::Node { id: id.to_owned(), ..Default::default() });
+        for node in self.snapshot.nodes.iter().chain(&unlisted.collect::<Vec<_>>()) {
+            write_element("node", &[("id", &node.id)], self.node_cells(node), out)?;
+        }
+        for link in &self.snapshot.links {
+            let attributes =
+                [("id", &link.id), ("source", &link.local_node), ("target", &link.remote_node)];
+            write_element("edge", &attributes, cells(link), out)?;
+        }
+        writeln!(out, "  </graph>\n</graphml>")
+    }
+
+    /// The coordinates have the Topology Zoo's names, which other tools know.
+    fn node_cells(&self, node: &api::Node) -> Vec<(&'static str, Cell)> {
+        vec![
+            ("label", Cell::Text((self.label)(&node.id))),
+            ("name", Cell::Text(node.name.clone())),
+            ("router_ids", Cell::Text(node.router_ids.join(" "))),
+            ("pseudonode", Cell::Flag(node.pseudonode)),
+            ("overload", Cell::Flag(node.overload)),
+            ("stale", Cell::Flag(node.stale)),
+            ("Latitude", Cell::Real(node.location.map(|place| place.latitude))),
+            ("Longitude", Cell::Real(node.location.map(|place| place.longitude))),
+        ]
+    }
+}
+
+fn write_element(
+    kind: &str,
+    attributes: &[(&str, &String)],
+    cells: Vec<(&str, Cell)>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    // XML has no way to write control characters, nor the last two of the first plane.
+    let text = |text: &str| {
+        escape(Printable(text).to_string().replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}"))
+            .into_owned()
+    };
+    let attributes: String =
+        attributes.iter().map(|(name, value)| format!(r#" {name}="{}""#, text(value))).collect();
+    writeln!(out, "    <{kind}{attributes}>")?;
+    for (name, value) in cells.into_iter().filter_map(|(name, cell)| Some((name, cell.text()?))) {
+        writeln!(out, r#"      <data key="{kind}.{name}">{}</data>"#, text(&value))?;
+    }
+    writeln!(out, "    </{kind}>")
+}

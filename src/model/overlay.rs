@@ -1,0 +1,83 @@
+//! Values that are laid over links: an operator's overrides (RFC 7471 section 9), and measurements
+//! from outside the routing protocols.
+
+use std::{fmt, net::IpAddr, sync::Arc, time::Duration};
+
+use super::{Bandwidth, Field, Fields, LinkAttributes, LinkKey};
+
+/// Names one direction of a physical link. All that is given must hold.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Target {
+    /// With this, nothing else is given.
+    pub key: Option<LinkKey>,
+    /// The sending interface has one of them. Sorted.
+    pub addresses: Vec<IpAddr>,
+    /// Names of the two routers.
+    pub from: Option<String>,
+    pub to: Option<String>,
+    pub local_id: Option<u32>,
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let words = (self.key.iter().map(ToString::to_string))
+            .chain(self.addresses.iter().map(ToString::to_string))
+            .chain(self.local_id.map(|id| format!("interface {id}")))
+            .chain(self.from.iter().map(|name| format!("from {name}")))
+            .chain(self.to.iter().map(|name| format!("to {name}")));
+        f.write_str(&words.collect::<Vec<_>>().join(" "))
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Overlay {
+    pub target: Arc<Target>,
+    pub values: LinkAttributes,
+    /// Stands in for a maximum bandwidth that nobody gives.
+    pub speed: Option<Bandwidth>,
+    /// It holds for both directions.
+    pub drain: bool,
+    pub comment: String,
+    pub lifetime: Option<Duration>,
+}
+
+/// Some of what an overlay can hold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Parts {
+    pub fields: Fields,
+    pub speed: bool,
+    pub drain: bool,
+}
+
+impl Parts {
+    pub fn all() -> Self {
+        Self { fields: Field::ALL.iter().copied().collect(), speed: true, drain: true }
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self {
+            fields: self.fields.without(other.fields),
+            speed: self.speed && !other.speed,
+            drain: self.drain && !other.drain,
+        }
+    }
+}
+
+impl Overlay {
+    pub fn parts(&self) -> Parts {
+        Parts { fields: self.values.present(), speed: self.speed.is_some(), drain: self.drain }
+    }
+
+    /// `None` if it has none of `parts`.
+    pub fn only(&self, parts: Parts) -> Option<Self> {
+        let mut values = LinkAttributes::default();
+        parts.fields.iter().for_each(|field| values.take(&self.values, field));
+        let (speed, drain) = (self.speed.filter(|_| parts.speed), self.drain && parts.drain);
+        let kept = Self { values, speed, drain, ..self.clone() };
+        (kept.parts() != Parts::default()).then_some(kept)
+    }
+
+    pub fn without(&self, parts: Parts) -> Option<Self> {
+        self.only(self.parts().without(parts))
+    }
+}

@@ -1,0 +1,363 @@
+//! Overrides and measurements.
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::{AttributeSet, Basis, Kind, Overlay, Parts, SetScope, Target};
+
+fn laying(kind: SourceKind) -> Arc<Source> {
+    Source::new(SourceSettings::laying(format!("{kind:?}"), kind, 0), Now::START.wall)
+}
+
+fn at(last: u8) -> Target {
+    Target { addresses: vec![address(last)], ..Target::default() }
+}
+
+fn by_id(advert: &Advert<LinkKey, Link>) -> Target {
+    Target { key: Some(advert.key), ..Target::default() }
+}
+
+fn overlay(target: Target, edit: impl FnOnce(&mut LinkAttributes)) -> Overlay {
+    let mut overlay = Overlay { target: target.into(), ..Overlay::default() };
+    edit(&mut overlay.values);
+    overlay
+}
+
+fn slow(target: Target, micros: u32) -> Overlay {
+    overlay(target, |values| values.delay = delay(micros))
+}
+
+fn drain(target: Target) -> Overlay {
+    Overlay { drain: true, ..overlay(target, |_| {}) }
+}
+
+/// The same link between other nodes.
+fn moved(mut advert: Advert<LinkKey, Link>, edit: impl Fn(&mut NodeKey)) -> Advert<LinkKey, Link> {
+    [&mut advert.key.local, &mut advert.key.remote].into_iter().for_each(edit);
+    advert
+}
+
+fn in_ospf(node: &mut NodeKey) {
+    let IgpId::System([.., number]) = node.igp_id else { unreachable!() };
+    (node.protocol, node.igp_id) = (Protocol::OSPFV2, IgpId::V4([9, 9, 9, number].into()));
+}
+
+/// The router of that number, in IS-IS and in OSPF.
+fn router(number: u8) -> Vec<Observation> {
+    let node = Node {
+        name: Some(format!("r{number}").into()),
+        te_router_ids: vec![[9, 9, 9, number].into()],
+        ..Node::default()
+    };
+    let mut other = node_key(number);
+    in_ospf(&mut other);
+    let advert = |key| Advert {
+        key,
+        value: Some(node.clone().into()),
+        route: 0,
+        variant: 0,
+        bytes: 0,
+        stale: false,
+    };
+    [node_key(number), other].map(advert).map(Observation::Node).into()
+}
+
+impl Lab {
+    fn lay(&mut self, source: &Arc<Source>, overlay: Overlay) -> Option<Miss> {
+        let miss = self.ted.lay(source, overlay, self.now).unwrap();
+        self.ted.commit(self.now);
+        miss
+    }
+
+    fn lift(&mut self, source: &Arc<Source>, target: &Target) -> usize {
+        let lifted = self.ted.lift(source, target, Parts::all(), self.now).len();
+        self.ted.commit(self.now);
+        lifted
+    }
+
+    fn delays(&self) -> Vec<Option<u32>> {
+        self.links(View::Announced)
+            .into_iter()
+            .map(|link| link.attributes.unwrap().delay_us)
+            .collect()
+    }
+
+    fn drains(&self) -> Vec<bool> {
+        self.links(View::Announced).iter().map(|link| link.drained).collect()
+    }
+}
+
+#[test]
+fn an_override_outranks_a_measurement_and_each_comes_and_goes_at_once() {
+    let (mut lab, probe, operator) =
+        (Lab::new(), laying(SourceKind::Published), laying(SourceKind::Override));
+    let peer = lab.peer('a');
+    lab.say(&peer, delayed(1000));
+    let lasting =
+        |seconds, overlay| Overlay { lifetime: Some(Duration::from_secs(seconds)), ..overlay };
+    lab.lay(&operator, lasting(10, slow(at(1), 990)));
+    lab.lay(&probe, lasting(20, slow(at(1), 5000)));
+    assert_eq!(
+        (lab.delays(), lab.link().sources),
+        (vec![Some(990)], ["Override", "Published", "a"].map(String::from).into())
+    );
+    assert_eq!(lab.link().notes, ["delay set by an override"]);
+    lab.lay(&operator, lasting(10, slow(at(1), 989)));
+    for (seconds, micros) in [(9.9, 989), (0.1, 5000), (10.0, 1000)] {
+        lab.wait(seconds);
+        assert_eq!(lab.delays(), [Some(micros)]);
+    }
+    assert_eq!(
+        (lab.link().sources.len(), probe.all_objects(), probe.overlays(), lab.ted.poll_timeout()),
+        (1, 0, 0, None)
+    );
+}
+
+#[test]
+fn measurements_are_damped_and_a_renewal_announces_nothing() {
+    let (mut lab, probe) = (Lab::new(), laying(SourceKind::Published));
+    let peer = lab.peer('a');
+    lab.say(&peer, delayed(1000));
+    lab.lay(&probe, slow(at(1), 5000));
+    lab.reasons();
+    [5000, 5010, 100].into_iter().for_each(|micros| _ = lab.lay(&probe, slow(at(1), micros)));
+    assert_eq!((lab.reasons(), lab.delays(), probe.overlays()), (vec![], vec![Some(5000)], 1));
+    lab.wait(120.0);
+    assert_eq!((lab.reasons(), lab.delays()), (vec![Reason::Better], vec![Some(100)]));
+}
+
+#[test]
+fn an_overlay_waits_for_its_link_is_on_it_from_the_start_and_keeps_none_alive() {
+    let (mut lab, probe) = (Lab::new(), laying(SourceKind::Published));
+    let peer = lab.peer('a');
+    assert_eq!(lab.lay(&probe, slow(at(1), 100)), Some(Miss::NoLink));
+    for _ in 0..2 {
+        assert_eq!(
+            (lab.delays(), probe.waiting().len(), probe.objects(Kind::Link)),
+            (vec![], 1, 0)
+        );
+        lab.reasons();
+        lab.say(&peer, delayed(1000));
+        assert_eq!(
+            (lab.reasons(), lab.delays(), probe.waiting().len()),
+            (vec![Reason::Added], vec![Some(100)], 0)
+        );
+        lab.say(&peer, withdrawn(delayed(1000)));
+    }
+}
+
+#[test]
+fn every_copy_of_the_physical_link_is_meant_however_it_is_named_and_no_parallel_one() {
+    let ipv6 = |mut advert: Advert<LinkKey, Link>| {
+        let address: IpAddr = "2001:db8::1".parse().unwrap();
+        (advert.key.topology, advert.key.end) = (2, LocalEnd::Address(address));
+        Arc::make_mut(advert.value.as_mut().unwrap()).ends =
+            Ends { local_id: Some(7), ..LocalEnd::Address(address).into() };
+        advert
+    };
+    let mut first = link(|_| {});
+    Arc::make_mut(first.value.as_mut().unwrap()).ends.local_id = Some(7);
+    let copies = [
+        first.clone(),
+        ipv6(first.clone()),
+        moved(first.clone(), in_ospf),
+        moved(first.clone(), |node| node.protocol = Protocol::ISIS_L1),
+    ];
+    let numbered = Target { from: Some("R1".into()), local_id: Some(7), ..Target::default() };
+    for target in [at(1), by_id(&copies[0]), by_id(&copies[2]), numbered] {
+        let (mut lab, operator) = (Lab::new(), laying(SourceKind::Override));
+        let peer = lab.peer('a');
+        lab.lay(&operator, slow(target.clone(), 100));
+        let others = [between([1, 2], [5, 6], |_| {}), between([2, 1], [2, 1], |_| {})];
+        copies.iter().chain(&others).for_each(|advert| lab.say(&peer, advert.clone()));
+        let level_1 = |object: &Observation| {
+            let Observation::Node(node) = object.clone() else { unreachable!() };
+            Observation::Node(Advert {
+                key: NodeKey { protocol: Protocol::ISIS_L1, ..node.key },
+                ..node
+            })
+        };
+        let nodes =
+            [router(1), router(2), vec![level_1(&router(1)[0]), level_1(&router(2)[0])]].concat();
+        lab.tell(&peer, Event::Observed(nodes));
+        let links = lab.links(View::Announced).into_iter().filter(|link| link.sources.len() == 2);
+        let mut expected = copies.each_ref().map(|advert| advert.key.to_string());
+        expected.sort();
+        assert_eq!(links.map(|link| link.id).collect::<Vec<_>>(), expected, "{target}");
+    }
+}
+
+#[test]
+fn a_name_that_fits_two_physical_links_means_neither() {
+    let (mut lab, probe) = (Lab::new(), laying(SourceKind::Published));
+    let peer = lab.peer('a');
+    lab.tell(&peer, Event::Observed([router(1), router(2), router(3)].concat()));
+    let (reused, parallel) = (between([3, 2], [1, 2], |_| {}), between([1, 2], [5, 6], |_| {}));
+    let pair = Target { from: Some("r1".into()), to: Some("r2".into()), ..Target::default() };
+    lab.say(&peer, link(|_| {}));
+    for (target, rival) in [(at(1), reused.clone()), (pair, parallel)] {
+        lab.lay(&probe, slow(target.clone(), 100));
+        lab.say(&peer, rival.clone());
+        assert!(lab.delays() == [None; 2] && probe.waiting()[&target].is_ambiguous());
+        lab.say(&peer, withdrawn(rival));
+        assert_eq!((lab.delays(), lab.lift(&probe, &target)), (vec![Some(100)], 1));
+    }
+    lab.say(&peer, reused);
+    lab.lay(&probe, slow(Target { from: Some("r3".into()), ..at(1) }, 100));
+    assert_eq!(lab.delays(), [None, Some(100)]);
+}
+
+#[test]
+fn a_drain_takes_both_directions_and_is_cleared_from_either() {
+    let (mut lab, operator) = (Lab::new(), laying(SourceKind::Override));
+    let peer = lab.peer('a');
+    lab.say(&peer, link(|_| {}));
+    lab.lay(&operator, Overlay { drain: true, ..slow(at(1), 100) });
+    [between([2, 1], [2, 1], |_| {}), between([2, 1], [6, 5], |_| {})]
+        .into_iter()
+        .for_each(|advert| lab.say(&peer, advert));
+    assert_eq!(
+        (lab.drains(), lab.delays()),
+        (vec![true, true, false], vec![Some(100), None, None])
+    );
+    assert_eq!(
+        (lab.lift(&operator, &at(2)), lab.drains(), lab.delays()[0]),
+        (1, vec![false; 3], Some(100))
+    );
+}
+
+#[test]
+fn an_override_replaces_the_same_attribute_under_any_name_of_the_link() {
+    let (mut lab, operator) = (Lab::new(), laying(SourceKind::Override));
+    let peer = lab.peer('a');
+    lab.say(&peer, delayed(1000));
+    lab.lay(
+        &operator,
+        overlay(at(1), |values| (values.delay, values.te_metric) = (delay(100), Some(7))),
+    );
+    lab.lay(
+        &operator,
+        Overlay { lifetime: Some(Duration::from_secs(1)), ..slow(by_id(&delayed(0)), 200) },
+    );
+    assert_eq!(lab.delays(), [Some(200)]);
+    lab.wait(1.0);
+    assert_eq!((lab.delays(), lab.values().te_metric), (vec![Some(1000)], Some(7)));
+    assert_eq!((lab.lift(&operator, &by_id(&delayed(0))), lab.ted.overrides().len()), (1, 0));
+}
+
+#[test]
+fn lbu_follows_a_measurement_and_lrbu_never_mixes_sources() {
+    let (mut lab, probe) = (Lab::undamped(), laying(SourceKind::Published));
+    let peer = lab.peer('a');
+    let advertised = |values: &mut LinkAttributes| {
+        (values.max_reservable, values.utilized, values.residual, values.available) =
+            (rate(80), rate(30), rate(60), rate(50))
+    };
+    let figures = |lab: &Lab| (lab.link().lbu_percent, lab.link().lrbu_percent);
+    lab.say(&peer, link(advertised));
+    lab.lay(
+        &probe,
+        Overlay { speed: rate(200), ..overlay(at(1), |values| values.utilized = rate(70)) },
+    );
+    assert_eq!(figures(&lab), (Some(35.0), Some(25.0)));
+    assert_eq!(lab.link().lrbu_inputs.unwrap().utilized_bandwidth_bps, Some(30.0));
+    lab.say(
+        &peer,
+        link(|values| {
+            advertised(values);
+            values.max_bandwidth = rate(100)
+        }),
+    );
+    assert_eq!(figures(&lab), (Some(70.0), Some(25.0)));
+    lab.lay(&probe, overlay(at(1), |values| values.residual = rate(90)));
+    assert_eq!(figures(&lab).1, Some(25.0));
+    lab.lay(&probe, overlay(at(1), |values| values.available = rate(60)));
+    assert_eq!(figures(&lab).1, Some(50.0));
+    assert!(
+        lab.ted.snapshot().links.iter().all(|link| link.value(View::Observed).basis == Basis::Own)
+    );
+}
+
+#[test]
+fn an_override_holds_for_each_application_but_no_bundle_member() {
+    let (mut lab, operator, mut advert) = (Lab::new(), laying(SourceKind::Override), delayed(1000));
+    let peer = lab.peer('a');
+    let value = Arc::make_mut(advert.value.as_mut().unwrap());
+    let set =
+        |scope| AttributeSet { attributes: value.attributes.clone(), ..AttributeSet::new(scope) };
+    value.details_mut().sets =
+        [SetScope::AllApplications, SetScope::BundleMember(1)].map(set).into();
+    lab.say(&peer, advert);
+    lab.lay(&operator, slow(at(1), 100));
+    let (mut sets, mut members) =
+        (lab.link().applications, lab.link().details.unwrap().bundle_members);
+    assert_eq!(
+        [sets.remove(0).attributes, members.remove(0).attributes]
+            .map(|values| values.unwrap().delay_us),
+        [Some(100), Some(1000)]
+    );
+}
+
+#[test]
+fn past_a_limit_only_renewals_are_taken() {
+    let mut lab = Lab::new();
+    let sources: Vec<_> = (0..65).map(|_| laying(SourceKind::Published)).collect();
+    let results: Vec<_> = sources
+        .iter()
+        .chain(&sources[..1])
+        .map(|source| lab.ted.lay(source, slow(at(1), 1), lab.now).is_ok())
+        .collect();
+    assert_eq!((results[..64] == [true; 64], results[64], results[65]), (true, false, true));
+}
+
+#[test]
+fn after_any_churn_overlays_lie_where_they_would_if_they_came_last() {
+    let pool: Vec<_> = [
+        ([1, 2], [1, 2]),
+        ([2, 1], [2, 1]),
+        ([1, 2], [5, 6]),
+        ([1, 2], [1, 9]),
+        ([3, 2], [1, 2]),
+        ([1, 3], [7, 8]),
+    ]
+    .map(|(nodes, addresses)| between(nodes, addresses, |_| {}))
+    .into_iter()
+    .flat_map(|advert| [moved(advert.clone(), in_ospf), advert])
+    .collect();
+    let pair = Target { from: Some("r1".into()), to: Some("r2".into()), ..Target::default() };
+    let overlays = [
+        slow(at(1), 1),
+        slow(by_id(&pool[5]), 2),
+        slow(pair, 3),
+        drain(at(2)),
+        drain(by_id(&pool[10])),
+    ];
+    let objects: Vec<_> =
+        pool.iter().cloned().map(Observation::Link).chain((1..4).flat_map(router)).collect();
+    let steps = prop::collection::vec(
+        prop::collection::vec((0..objects.len(), prop::bool::weighted(0.65)), 1..4),
+        1..30,
+    );
+    let result = seeded(300).run(&steps, |steps| {
+        let [early, late] = [true, false].map(|is_early| {
+            let (mut lab, probe) = (Lab::undamped(), laying(SourceKind::Published));
+            let peer = lab.peer('a');
+            let lay = |lab: &mut Lab| {
+                overlays.iter().for_each(|overlay| _ = lab.lay(&probe, overlay.clone()))
+            };
+            is_early.then(|| lay(&mut lab));
+            for step in &steps {
+                let object = |&(place, stays): &(usize, bool)| {
+                    if stays { objects[place].clone() } else { objects[place].withdrawal() }
+                };
+                lab.tell(&peer, Event::Observed(step.iter().map(object).collect()));
+            }
+            (!is_early).then(|| lay(&mut lab));
+            let waiting = probe.waiting().clone();
+            (lab.links(View::Announced), waiting, probe.all_objects())
+        });
+        prop_assert_eq!(early, late);
+        Ok(())
+    });
+    result.unwrap();
+}
