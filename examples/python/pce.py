@@ -61,7 +61,8 @@ class Ted:
         for link in self.links.values():
             # An absent delay reads as 0, so ask whether it is there.
             measured = link.attributes.HasField("delay_us")
-            if measured and link.two_way and link.lbu_percent <= MAX_LBU_PERCENT:
+            usable = link.two_way and not link.drained
+            if measured and usable and link.lbu_percent <= MAX_LBU_PERCENT:
                 exits[link.local_node].append(link)
         queue = [(0, node, [name]) for node, name in sorted(self.names.items()) if name == source]
         while queue:

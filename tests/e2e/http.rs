@@ -56,7 +56,11 @@ fn link_series_show_observed_values_in_base_units_and_vanish_with_their_link() {
 #[test]
 fn an_absent_value_has_no_series() {
     let (daemon, _router) = fed("", &messages(&project("tests/data/cases/attribute-first.hex")));
-    assert!(series(&daemon, "tedd_link_").iter().all(|line| line.starts_with("tedd_link_stale{")));
+    assert!(
+        series(&daemon, "tedd_link_")
+            .iter()
+            .all(|line| line.contains("_stale{") || line.contains("_drained{"))
+    );
     assert!(
         succeed(&mut daemon.command(&["status"]))
             .contains("its links carry no performance metrics")

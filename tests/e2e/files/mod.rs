@@ -1,9 +1,11 @@
-//! The same session, saved in every way that `replay` reads.
+//! Files in and out. Here, the same session, saved in every way that `replay` reads.
 
+mod csv;
 mod hex;
 mod igp;
 mod mrt;
 mod tcp;
+mod topology;
 
 use std::{io::Write, path::PathBuf};
 
@@ -195,8 +197,8 @@ fn a_file_of_another_kind_is_an_error_that_says_what_it_is() {
         (b"", "it is empty"),
         (b"PK\x03\x04\x14\0\0\0", "it is a zip archive"),
         (
-            b"{\"links\": [\x1b]}\n",
-            r#"it is text with no BGP message in hex, beginning "{"links": [\u{1b}]}""#,
+            b"{\"log\": [\x1b]}\n",
+            r#"it is text with no BGP message in hex, beginning "{"log": [\u{1b}]}""#,
         ),
         (&gzip(b"%PDF-1.7"), "it is gzip whose content is a PDF document"),
         (&[0; 64], "it is binary data that begins with 0000"),

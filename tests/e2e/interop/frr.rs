@@ -32,12 +32,12 @@ fn circuit(interface: u8) -> String {
     )
 }
 
-fn both(interface: u8, more: &str) -> String {
+pub fn both(interface: u8, more: &str) -> String {
     isis(interface, more) + &ospf(interface, more)
 }
 
 #[track_caller]
-fn wait_for_the_table(collector: &Collector<'_>) {
+pub fn wait_for_the_table(collector: &Collector<'_>) {
     collector.links_when("the lab's table", |links| {
         for protocol in BOTH {
             assert!(lab_table::compare(links, protocol, &[])? == 15);
@@ -294,7 +294,8 @@ fn status_says_why_no_adjacency_comes_up() {
                 .then_some(())
         });
     }
-    let unprivileged = lab.collector_under(&["setpriv", "--bounding-set=-net_raw"], &both(0, ""));
+    let unprivileged =
+        lab.collector_with(&["setpriv", "--bounding-set=-net_raw"], &both(0, ""), &[]);
     unprivileged
         .sources_when("the capability", |sources| all_say(sources, &["needs CAP_NET_RAW"; 2]));
     drop(unprivileged);

@@ -40,11 +40,16 @@ impl Lab {
         succeed(self.script().args(["vtysh", router]).args(lines));
     }
 
+    pub fn namespace(&self, name: &str) -> String {
+        format!("{}{name}", prefix())
+    }
+
     pub fn inside(&self, namespace: &str) -> Command {
         let mut command = Command::new("ip");
         command
-            .args(["netns", "exec", &format!("{}{namespace}", prefix())])
-            .env_remove("TEDD_SERVER");
+            .args(["netns", "exec", &self.namespace(namespace)])
+            .env_remove("TEDD_SERVER")
+            .env_remove("TEDD_TOKEN_FILE");
         command
     }
 
@@ -60,15 +65,21 @@ impl Lab {
     }
 
     pub fn collector(&self, settings: &str) -> Collector<'_> {
-        self.collector_under(&[], settings)
+        self.collector_with(&[], settings, &[])
     }
 
     /// `wrapper` is a command that runs the daemon.
-    pub fn collector_under(&self, wrapper: &[&str], settings: &str) -> Collector<'_> {
+    pub fn collector_with(
+        &self,
+        wrapper: &[&str],
+        settings: &str,
+        arguments: &[&str],
+    ) -> Collector<'_> {
         let path = self.folder.path().join("tedd.toml");
         fs::write(&path, format!("[damping]\nenabled = false\n{settings}")).unwrap();
         let mut command = self.inside("collector");
         command.args(wrapper).args([env!("CARGO_BIN_EXE_tedd"), "serve", "--config"]).arg(path);
+        command.args(arguments);
         Collector { daemon: Daemon::launch(&mut command, tempfile::tempdir().unwrap()), lab: self }
     }
 

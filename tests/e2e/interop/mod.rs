@@ -2,9 +2,11 @@
 //! runs them.
 
 mod exabgp;
+mod exports;
 mod frr;
 mod gobgp;
 mod lab;
+mod netlink;
 mod prometheus;
 mod python;
 mod tshark;

@@ -6,7 +6,7 @@ use tedd::wire::bgp::{end_of_rib, withdrawal};
 
 use crate::support::{network::*, *};
 
-fn python() -> Command {
+pub fn python() -> Command {
     let mut command = Command::new(project("target/python/bin/python"));
     command.env("PYTHONPATH", project("target/python/stubs"));
     command

@@ -24,9 +24,13 @@ pub const BGP: &str = "[bgp]\nasn = 65000\nrouter_id = \"192.0.2.100\"\nlisten =
 pub const PASSIVE_PEER: &str =
     "[[bgp.peer]]\naddress = \"127.0.0.1\"\nasn = 65000\npassive = true\n";
 
+pub const TOKEN: &str = "a-token-for-the-tests";
+/// Settings that let [`Daemon::writer`] write.
+pub const AUTH: &str = "[auth]\nwrite_token_file = \"token\"\n";
+
 pub fn tedd() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_tedd"));
-    command.env_remove("TEDD_SERVER");
+    command.env_remove("TEDD_SERVER").env_remove("TEDD_TOKEN_FILE");
     command
 }
 
@@ -72,7 +76,7 @@ pub struct Daemon {
     pub http: SocketAddr,
     pub bgp: Option<SocketAddr>,
     pub bmp: Option<SocketAddr>,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Daemon {
@@ -84,6 +88,7 @@ impl Daemon {
     pub fn start(settings: &str, arguments: &[&str]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("tedd.toml"), settings).unwrap();
+        std::fs::write(folder.path().join("token"), format!("{TOKEN}\r\n")).unwrap();
         Self::launch(
             tedd()
                 .arg("serve")
@@ -117,7 +122,7 @@ impl Daemon {
             bgp: address("BGP"),
             bmp: address("BMP"),
             process,
-            _folder: folder,
+            folder,
         }
     }
 
@@ -128,6 +133,13 @@ impl Daemon {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = tedd();
         command.args(arguments).env("TEDD_SERVER", format!("http://{}", self.grpc));
+        command
+    }
+
+    /// A command that has the write token.
+    pub fn writer(&self, arguments: &[&str]) -> Command {
+        let mut command = self.command(arguments);
+        command.env("TEDD_TOKEN_FILE", self.folder.path().join("token"));
         command
     }
 
@@ -164,8 +176,7 @@ impl Daemon {
 
     /// Sends SIGTERM, and gives the exit status.
     pub fn terminate(&mut self) -> Option<i32> {
-        succeed(Command::new("sh").arg("-c").arg(format!("kill {}", self.process.child.id())));
-        wait_for("the daemon to exit", || self.process.child.try_wait().unwrap()).code()
+        self.process.terminate()
     }
 }
 
@@ -174,6 +185,10 @@ pub fn http_get(address: SocketAddr, host: &str, path: &str) -> Option<(u16, Str
     stream.write_all(format!("GET {path} HTTP/1.0\r\nHost: {host}\r\n\r\n").as_bytes()).ok()?;
     stream.read_to_string(&mut answer).ok()?;
     Some((answer.get(9..12)?.parse().ok()?, answer.split_once("\r\n\r\n")?.1.to_owned()))
+}
+
+pub fn utilized(link: &api::Link) -> Option<f64> {
+    link.attributes.as_ref()?.utilized_bandwidth_bps
 }
 
 pub fn delay(link: &api::Link) -> Option<u32> {
