@@ -135,7 +135,7 @@ fn print(overrides: &[api::Override], out: &mut Output) -> io::Result<()> {
     let table = Table::new()
         .text("LINK", overrides, name)
         .text("VALUES", overrides, values)
-        .figures("COPIES", overrides, |one| Some(one.link_ids.len().to_string()))
+        .figures("LINKS", overrides, |one| Some(one.link_ids.len().to_string()))
         .text("EXPIRES", overrides, |one| {
             or_dash(one.expire_time.map(|time| format!("in {}", units::distance(Some(time)))))
         })

@@ -119,6 +119,18 @@ impl Column {
                 .map_err(|_| "expected up to eight hex digits after 0x".to_owned()),
             None => read(Dimension::Count, text).map(|number| number as u32),
         };
+        let is_thousands = |item: &str| {
+            item.len() == 3
+                && item.starts_with('0')
+                && item.bytes().all(|byte| byte.is_ascii_digit())
+        };
+        if self.is_list()
+            && items(text).count() > 1
+            && items(text).any(is_thousands)
+            && text.contains(',')
+        {
+            return Err("expected a list whose numbers have no separators within them".to_owned());
+        }
         match (self.slot)(values) {
             Slot::Count(slot) | Slot::Mask(slot) => *slot = Some(count(text)?),
             Slot::Counts(slot) | Slot::Masks(slot) => {
@@ -130,11 +142,13 @@ impl Column {
                 let each = || {
                     items(text).map(|item| read(Dimension::Rate, item)).collect::<Result<_, _>>()
                 };
-                *slot = if items(text).count() == 8 {
-                    each()?
-                } else {
-                    vec![read(Dimension::Rate, text)?; 8]
-                };
+                // Two items may be a number and its unit.
+                let is_one = items(text)
+                    .filter(|item| item.starts_with(|c: char| c.is_ascii_digit()))
+                    .count()
+                    == 1
+                    || !text.contains(' ') && items(text).count() == 2;
+                *slot = if is_one { vec![read(Dimension::Rate, text)?; 8] } else { each()? };
             }
             Slot::Share(slot) => *slot = Some(read(Dimension::Share, text)?),
             Slot::Flag(slot) => *slot = flag(text)?,

@@ -21,7 +21,7 @@ pub enum Notation {
     Decimal(char),
     /// This is the decimal mark where it stands. What the other means is not known.
     Likely(char),
-    /// The file has both as decimal marks.
+    /// Nothing tells.
     Mixed,
 }
 
@@ -100,7 +100,7 @@ impl Dimension {
                 other(mark)
             }
             (Shape::Doubtful(mark), Notation::Likely(likely))
-                if mark == likely && self != Self::Count =>
+                if mark == likely && self != Self::Count && !mantissa.ends_with(",000") =>
             {
                 mark
             }
@@ -128,6 +128,11 @@ pub fn decimal_mark(text: &str) -> Option<char> {
         Shape::Decimal(mark) => Some(mark),
         Shape::Plain | Shape::Doubtful(_) => None,
     }
+}
+
+/// Whether it has one separator before three digits.
+pub fn is_doubtful(text: &str) -> bool {
+    matches!(shape(split(trim(text)).0), Shape::Doubtful(_))
 }
 
 enum Shape {

@@ -12,7 +12,7 @@ pub struct Decoded {
     pub doubt: Option<String>,
 }
 
-/// A byte order mark decides, and then `given`. Otherwise it is UTF-8 if it can be, and else the
+/// A byte order mark decides, and then `given`. Otherwise it is UTF-8 if it looks so, and else the
 /// likeliest code page.
 pub fn decode(mut bytes: Vec<u8>, given: Option<&'static Encoding>) -> Result<Decoded, String> {
     if let [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] = bytes[..] {
@@ -23,7 +23,7 @@ pub fn decode(mut bytes: Vec<u8>, given: Option<&'static Encoding>) -> Result<De
         encoding
     });
     let known =
-        marked.or(given).or(unmarked_utf16(&bytes)).or(str::from_utf8(&bytes).ok().map(|_| UTF_8));
+        marked.or(given).or(unmarked_utf16(&bytes)).or(is_mostly_utf8(&bytes).then_some(UTF_8));
     let encoding = known.unwrap_or_else(|| {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&bytes, true);
@@ -56,6 +56,18 @@ pub fn decode(mut bytes: Vec<u8>, given: Option<&'static Encoding>) -> Result<De
     // DOS programs end a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\x1a').len());
     Ok(Decoded { text, doubt })
+}
+
+/// Text in a code page seldom has what UTF-8 would take for a character, so a few bad bytes among
+/// many good ones are damage.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (good, bad) = bytes.utf8_chunks().fold((0, 0), |(good, bad), chunk| {
+        (
+            good + chunk.valid().bytes().filter(|&byte| byte >= 0xc0).count(),
+            bad + chunk.invalid().len(),
+        )
+    });
+    good >= 2 * bad
 }
 
 /// Text that begins with ASCII has every other byte 0.

@@ -13,7 +13,7 @@ use std::{fmt, net::Ipv4Addr, str::FromStr};
 
 use super::{
     IgpId, Key, LinkKey, LocalEnd, NodeKey, PrefixKey, Protocol, SidKey,
-    text::{Address, Hex, from_hex},
+    text::{Address, Hex, folded, from_hex},
 };
 
 /// The text is not an id of the kind asked for.
@@ -99,7 +99,7 @@ impl IgpId {
     /// The id of a node that has only a name. Case makes no difference, and a space is a hyphen. A
     /// name that is too long or has other characters is cut, and gets a digest.
     pub fn named(name: &str) -> Self {
-        let name = name.to_lowercase().replace([' ', '_'], "-");
+        let name = folded(name).replace([' ', '_'], "-");
         Self::parse_in(Protocol::STATIC, &name).unwrap_or_else(|BadId| {
             let fnv = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
             let digest = name.bytes().fold(0xcbf2_9ce4_8422_2325, fnv);

@@ -21,7 +21,8 @@ pub struct Target {
 impl fmt::Display for Target {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let words = (self.key.iter().map(ToString::to_string))
-            .chain(self.addresses.iter().map(ToString::to_string))
+            .chain(self.addresses.iter().take(3).map(ToString::to_string))
+            .chain((self.addresses.len() > 3).then(|| "and more".to_owned()))
             .chain(self.local_id.map(|id| format!("interface {id}")))
             .chain(self.from.iter().map(|name| format!("from {name}")))
             .chain(self.to.iter().map(|name| format!("to {name}")));

@@ -5,7 +5,7 @@ use std::{
     net::IpAddr,
 };
 
-use super::{IgpId, NodeKey};
+use super::{IgpId, NodeKey, text::folded};
 
 /// What a node can be called by.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ impl Routers {
             // A pseudonode may carry its designated router's name and ids, but is not that router.
             let own = !node.key.is_pseudonode();
             if let Some(name) = node.name.as_ref().filter(|_| own) {
-                routers.by_name.entry(name.to_lowercase()).or_default().push(index);
+                routers.by_name.entry(folded(name)).or_default().push(index);
             }
             let addresses = node.router_ids.iter().filter(|id| own && !id.is_unspecified());
             for id in addresses.map(|&id| as_igp_id(id)).chain([node.key.igp_id]) {
@@ -95,7 +95,7 @@ impl Routers {
             return self.by_key.get(&key).copied().into_iter().collect();
         }
         let by_id = name.parse().ok().and_then(|id| self.by_id.get(&id));
-        by_id.or_else(|| self.by_name.get(&name.to_lowercase())).cloned().unwrap_or_default()
+        by_id.or_else(|| self.by_name.get(&folded(name))).cloned().unwrap_or_default()
     }
 
     fn make_labels(&self) -> Vec<String> {
@@ -113,7 +113,7 @@ impl Routers {
             let id = node.router_ids.first().map_or(node.key.igp_id, |&id| as_igp_id(id));
             match node.name.as_deref().or(names.get(first).copied()) {
                 None => id.to_string(),
-                Some(name) if shared.get(name.to_lowercase().as_str()) == Some(&true) => {
+                Some(name) if shared.get(folded(name).as_str()) == Some(&true) => {
                     format!("{name} ({id})")
                 }
                 Some(name) => name.to_owned(),

@@ -5,6 +5,8 @@ use std::{
     net::IpAddr,
 };
 
+use unicode_normalization::UnicodeNormalization;
+
 /// Shows bytes as lower-case hex digits.
 pub struct Hex<'a>(pub &'a [u8]);
 
@@ -57,6 +59,15 @@ pub fn from_hex(digits: &str) -> Option<Vec<u8>> {
     let (pairs, []) = digits.as_bytes().as_chunks::<2>() else { return None };
     let nibble = |digit: u8| char::from(digit).to_digit(16);
     pairs.iter().map(|&[high, low]| Some((nibble(high)? << 4 | nibble(low)?) as u8)).collect()
+}
+
+/// A name as it is compared: in lower case, with single plain spaces, and with accents apart from
+/// their letters, as systems differ in that.
+pub fn folded(name: &str) -> String {
+    if name.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return name.to_ascii_lowercase();
+    }
+    name.split_whitespace().collect::<Vec<_>>().join(" ").nfd().collect::<String>().to_lowercase()
 }
 
 /// The start of a user's text, as an error can carry it.

@@ -126,7 +126,7 @@ impl IngestService for Ingest {
                 |(laid, _): &&Placed| laid.time == now.wall && laid.overlay.target == target;
             Ok(api::SetOverrideResponse {
                 overrides: ted
-                    .overlays_on(&target)
+                    .overrides_on(&target)
                     .iter()
                     .filter(is_new)
                     .map(render::placed)
@@ -187,7 +187,7 @@ fn missed(target: &Target, miss: &Miss) -> Status {
     if miss.is_ambiguous() { Status::invalid_argument(message) } else { Status::not_found(message) }
 }
 
-fn nothing_to_clear(ted: &mut Ted, target: &Target, parts: Parts) -> Status {
+fn nothing_to_clear(ted: &Ted, target: &Target, parts: Parts) -> Status {
     let links = match ted.find(target) {
         Err(miss) if miss.is_ambiguous() => return missed(target, &miss),
         links => links.unwrap_or_default(),

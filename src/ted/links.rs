@@ -3,7 +3,7 @@
 //! Twins are links that one source advertises at once and that agree in their whole key. The one
 //! with the least digest of its other descriptors keeps the plain id, so every replica agrees.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{cell::OnceCell, collections::BTreeSet, sync::Arc};
 
 use super::{
     Entry, Session,
@@ -25,7 +25,7 @@ pub struct Links {
     /// Set when a link appears, leaves or gets other addresses.
     pub ends_changed: bool,
     /// Kept from the first overlay on.
-    pub index: Option<Index>,
+    pub index: OnceCell<Index>,
     /// One for each link that has something held.
     timers: BTreeSet<(Tick, Slot)>,
 }
@@ -33,7 +33,7 @@ pub struct Links {
 impl Links {
     pub fn new(damping: Damping) -> Self {
         let (tally, ends_changed, timers) = Default::default();
-        Self { table: Table::new(), damping, tally, ends_changed, index: None, timers }
+        Self { table: Table::new(), damping, tally, ends_changed, index: OnceCell::new(), timers }
     }
 
     pub fn apply(
@@ -85,7 +85,20 @@ impl Links {
 
     /// Replaces what is laid over a link.
     pub fn cover(&mut self, slot: Slot, overlays: Vec<Arc<Laid>>, now: Tick) {
-        self.table.edit(slot).overlays = (!overlays.is_empty()).then(|| Arc::new(overlays));
+        let entry = self.table.edit(slot);
+        // A value whose source is another counts as a measurement that begins, and goes out at once.
+        for field in entry.announced.attributes.measured.iter() {
+            let giver = |overlays: &[Arc<Laid>]| {
+                overlays
+                    .iter()
+                    .find(|laid| laid.overlay.values.has(field))
+                    .map(|laid| Arc::as_ptr(&laid.source))
+            };
+            if giver(entry.overlays()).zip(giver(&overlays)).is_some_and(|(old, new)| old != new) {
+                Arc::make_mut(&mut entry.announced).attributes.measured.set(field, false);
+            }
+        }
+        entry.overlays = (!overlays.is_empty()).then(|| Arc::new(overlays));
         // Overlays leave the ends alone, so no other link is concerned.
         self.settle(slot, &[], false, now);
     }
@@ -192,7 +205,7 @@ impl Links {
         self.damp(slot, before.as_deref().filter(|_| continues), now);
         if !same_ends {
             self.ends_changed = true;
-            if let Some(index) = &mut self.index {
+            if let Some(index) = self.index.get_mut() {
                 let [before, after] =
                     [&before, &after].map(|link| link.as_ref().map(|link| &link.ends));
                 index.update(slot, &self.table.entry(slot).key, before, after);

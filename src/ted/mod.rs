@@ -46,7 +46,7 @@ use self::{
     table::Table,
 };
 use crate::model::{
-    Fault, FaultKind, IgpId, Node, Now, Observation, Prefix, Protocol, Srv6Sid, Tick,
+    Fault, FaultKind, IgpId, Node, NodeKey, Now, Observation, Prefix, Protocol, Srv6Sid, Tick,
 };
 
 /// Stands for all files in the list of what is awaited.
@@ -80,7 +80,8 @@ pub struct Ted {
     prefixes: Table<Prefix>,
     sids: Table<Srv6Sid>,
     feeds: Feeds,
-    overlays: Overlays,
+    overrides: Overlays,
+    measurements: Overlays,
     own_nodes: Vec<(Protocol, IgpId)>,
     latest: Arc<Snapshot>,
 }
@@ -111,7 +112,8 @@ impl Ted {
             prefixes,
             sids,
             feeds: Feeds::new(awaited, settings.sync_wait),
-            overlays: Overlays::default(),
+            overrides: Overlays::of_overrides(),
+            measurements: Overlays::default(),
             own_nodes: settings.own_nodes,
             latest,
         }
@@ -141,17 +143,23 @@ impl Ted {
 
     /// When [`Self::handle_timeouts`] next has work.
     pub fn poll_timeout(&self) -> Option<Tick> {
-        [self.feeds.poll_timeout(), self.links.poll_timeout(), self.overlays.poll_timeout()]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            self.feeds.poll_timeout(),
+            self.links.poll_timeout(),
+            self.overrides.poll_timeout(),
+            self.measurements.poll_timeout(),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     pub fn handle_timeouts(&mut self, now: Now) {
         for expired in self.feeds.handle_timeouts(now.tick) {
             self.revise(&expired, now, |copies| copies.forget(&expired));
         }
-        self.overlays.handle_timeouts(&mut self.links, now);
+        self.overrides.handle_timeouts(&mut self.links, now);
+        self.measurements.handle_timeouts(&mut self.links, now);
         self.links.handle_timeouts(now.tick);
     }
 
@@ -174,14 +182,17 @@ impl Ted {
         }
         let (version, mut changes) = (self.latest.version + 1, Vec::new());
         self.nodes.commit(version, now.wall, &mut changes);
-        let renamed = changes.iter().any(|change| self.latest.is_renamed_by(change));
-        let names = match renamed {
-            true => Arc::new(self.latest.names.renewed(version)),
-            false => Arc::clone(&self.latest.names),
+        let renamed: Vec<NodeKey> = changes
+            .iter()
+            .filter(|change| self.latest.is_renamed_by(change))
+            .map(|change| *change.subject.key().nodes()[0])
+            .collect();
+        let names = match renamed.is_empty() {
+            true => Arc::clone(&self.latest.names),
+            false => Arc::new(self.latest.names.renewed(version)),
         };
         // No reader sees a link without what is laid over it.
-        let routers = || names.routers(self.nodes.objects());
-        self.overlays.follow(&mut self.links, routers, renamed, now.tick);
+        self.follow_links(&renamed, &names, synced, now.tick);
         self.links.table.commit(version, now.wall, &mut changes);
         self.prefixes.commit(version, now.wall, &mut changes);
         self.sids.commit(version, now.wall, &mut changes);

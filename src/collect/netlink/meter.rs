@@ -59,6 +59,8 @@ pub struct Meter {
 #[derive(Default)]
 struct Gauge {
     last: Option<(u64, Tick)>,
+    /// The count before a reset, until the counter is there again.
+    lost: Option<u64>,
     /// The counter and the time at the start of the interval.
     start: Option<(u64, Tick)>,
     due: Option<Tick>,
@@ -159,11 +161,12 @@ impl Meter {
 
 impl Gauge {
     fn advance(&mut self, sent: u64, interval: Duration, now: Tick) {
-        let is_steady =
-            self.last.replace((sent, now)).is_none_or(|last| rate(last, (sent, now)).is_some());
+        let last = self.last.replace((sent, now));
+        // Some drivers show 0 for a while, and then the old count.
+        let is_back = self.lost.take_if(|lost| sent >= *lost).is_some();
+        self.lost = self.lost.max(last.map(|(before, _)| before).filter(|&before| sent < before));
+        let is_steady = !is_back && last.is_none_or(|last| rate(last, (sent, now)).is_some());
         match self.start {
-            // Some drivers show 0 for a moment, and then the old count. So an interval begins only
-            // with the sample after a reset.
             _ if !is_steady => self.start = None,
             Some(start) if now < start.1 + interval => {}
             start => {

@@ -100,10 +100,10 @@ fn nothing_that_happens_to_a_counter_or_an_interface_gives_another_rate() {
     let upsets: [Upset; 7] = [
         |host| host.interfaces[0].sent_bytes = Some(0),
         |host| host.interfaces[0].sent_bytes = Some(u64::MAX / 2),
-        // A driver shows 0 for a moment.
+        // A driver shows 0 for a while.
         |host| {
             let sent = host.interfaces[0].sent_bytes.replace(0);
-            host.sample();
+            host.run(11);
             host.interfaces[0].sent_bytes = sent;
         },
         // Another interface takes the name, and then the index too.

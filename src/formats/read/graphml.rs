@@ -1,6 +1,6 @@
 //! GraphML, as tedd, the Internet Topology Zoo, NetworkX and yEd write it.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use encoding_rs::Encoding;
 use quick_xml::{
@@ -11,7 +11,7 @@ use quick_xml::{
 
 use super::{
     network::Network,
-    row::{Meaning, Part, Row},
+    row::{MAX_VALUE_BYTES, Meaning, Part, Row},
 };
 use crate::{
     api::{self, parse},
@@ -19,26 +19,33 @@ use crate::{
     model::{LinkKey, NodeKey, text::quoted},
 };
 
-/// The Topology Zoo's own bookkeeping, and a speed that it also gives as `LinkSpeedRaw`.
-const ZOO_REMARKS: [&str; 5] = ["key", "LinkNote", "LinkType", "LinkSpeed", "LinkSpeedUnits"];
+/// The Topology Zoo's own bookkeeping.
+const ZOO_REMARKS: [&str; 4] = ["key", "LinkNote", "LinkType", "LinkSpeedUnits"];
 const MAX_KEYS: usize = 1024;
 const MAX_DEPTH: usize = 64;
-const MAX_DATA_BYTES: usize = 32 << 10;
+/// A default is read again for each node or edge.
+const MAX_DEFAULTS: usize = 64;
+const MAX_DEFAULT_BYTES: usize = 256;
 
 #[derive(Default)]
 struct Graph {
     keys: Vec<Key>,
+    places: HashMap<String, usize>,
+    /// The places of the keys that have a default.
+    defaults: Vec<usize>,
+    /// The Zoo then gives `LinkSpeed` too, in a unit that stands apart.
+    has_raw_speeds: bool,
     nodes: Vec<Element>,
     edges: Vec<Element>,
 }
 
 #[derive(Default)]
 struct Key {
-    id: String,
     name: String,
+    meaning: Option<Meaning>,
     /// The kind of element that it is for.
     domain: String,
-    default: Option<String>,
+    default: String,
 }
 
 #[derive(Default)]
@@ -109,52 +116,14 @@ pub fn read(text: &str, network: &mut Network) -> Result<(), String> {
         };
         added.map_err(|cause| at(node.offset, format!("node {}: {cause}", quoted(id))))?;
     }
-    let meanings: Vec<_> = graph.keys.iter().map(|key| Meaning::of(&key.name)).collect();
-    let mut skipped = BTreeSet::new();
+
     for edge in &graph.edges {
-        let mut add = || {
-            let mut row = Row::default();
-            for (key, text) in graph.data(edge, "edge") {
-                let name = &graph.keys[key].name;
-                match meanings[key] {
-                    _ if ZOO_REMARKS.contains(&name.as_str()) => {}
-                    Some(meaning) => {
-                        row.set(meaning, text, Notation::Decimal('.')).map_err(|cause| {
-                            format!("{} is wrong for {}: {cause}", quoted(text), quoted(name))
-                        })?
-                    }
-                    None => drop(skipped.insert(name)),
-                }
-            }
-            if row.key().is_none() && edge.id.parse::<LinkKey>().is_ok() {
-                row.set(Meaning::Part(Part::Id), &edge.id, Notation::Mixed)?;
-            }
-            let [from, to] = edge
-                .ends
-                .each_ref()
-                .map(|id| keys.get(id.as_str()).ok_or(format!("there is no node {}", quoted(id))));
-            let link = api::Link {
-                local_node: from?.to_string(),
-                remote_node: to?.to_string(),
-                ..row.finish()?
-            };
-            network.add_link(link, !edge.is_directed)
-        };
         let [from, to] = &edge.ends;
-        add().map_err(|cause| {
+        graph.add_edge(edge, &keys, network).map_err(|cause| {
             at(edge.offset, format!("the edge from {} to {}: {cause}", quoted(from), quoted(to)))
         })?;
     }
-    let skipped: Vec<String> = skipped
-        .into_iter()
-        .filter(|name| !name.is_empty())
-        .take(20)
-        .map(|name| quoted(name))
-        .collect();
-    network.warnings.extend(
-        (!skipped.is_empty())
-            .then(|| format!("skipped the unknown data of edges {}", skipped.join(", "))),
-    );
+
     Ok(())
 }
 
@@ -198,13 +167,16 @@ impl Graph {
                 Some(&Open::Datum { of_node, place }) => {
                     graph.element(of_node, place).data.last_mut().map(|(_, text)| text)
                 }
-                Some(Open::Default) => {
-                    graph.keys.last_mut().map(|key| key.default.get_or_insert_default())
-                }
+                Some(Open::Default) => match graph.keys.last_mut() {
+                    Some(key) if key.default.len() + text.len() > MAX_DEFAULT_BYTES => {
+                        return Err(format!("a default is longer than {MAX_DEFAULT_BYTES} bytes"));
+                    }
+                    key => key.map(|key| &mut key.default),
+                },
                 _ => None,
             };
             // What is that long is a picture, and no value.
-            into.filter(|into| into.len() < MAX_DATA_BYTES)
+            into.filter(|into| into.len() <= MAX_VALUE_BYTES)
                 .into_iter()
                 .for_each(|into| into.push_str(&text));
         }
@@ -234,11 +206,31 @@ impl Graph {
             }
             ("key", _) => {
                 let is_drawing = get("yfiles.type")? == "nodegraphics";
-                let name = if is_drawing { "drawing".to_owned() } else { get("attr.name")? };
-                self.keys.push(Key { id: get("id")?, name, domain: get("for")?, default: None });
+                let (id, name) = (get("id")?, get("attr.name")?);
+                let name = if is_drawing {
+                    "drawing".to_owned()
+                } else if name.is_empty() {
+                    id.clone()
+                } else {
+                    name
+                };
+                self.has_raw_speeds |= name == "LinkSpeedRaw";
+                self.places.insert(id, self.keys.len());
+                self.keys.push(Key {
+                    meaning: Meaning::of(&name),
+                    name,
+                    domain: get("for")?,
+                    default: String::new(),
+                });
                 Open::Key
             }
-            ("default", Some(Open::Key)) => Open::Default,
+            ("default", _) if self.defaults.len() == MAX_DEFAULTS => {
+                return Err(format!("it has over {MAX_DEFAULTS} defaults"));
+            }
+            ("default", Some(Open::Key)) => {
+                self.defaults.push(self.keys.len() - 1);
+                Open::Default
+            }
             ("graph", _) => Open::Graph { is_directed: get("edgedefault")? != "undirected" },
             ("node", Some(Open::Graph { .. })) => {
                 self.nodes.push(Element { offset, id: get("id")?, ..Element::default() });
@@ -253,11 +245,10 @@ impl Graph {
             ("hyperedge", _) => return Err("it has a hyperedge; a link joins two nodes".to_owned()),
             ("data", Some(owner @ (Open::Node(place) | Open::Edge(place)))) => {
                 let (id, of_node) = (get("key")?, matches!(owner, Open::Node(_)));
-                let key = self
-                    .keys
-                    .iter()
-                    .position(|key| key.id == id)
-                    .ok_or(format!("there is no key {}", quoted(&id)))?;
+                let key = *self
+                    .places
+                    .get(&id)
+                    .ok_or_else(|| format!("there is no key {}", quoted(&id)))?;
                 self.element(of_node, place).data.push((key, String::new()));
                 Open::Datum { of_node, place }
             }
@@ -275,12 +266,11 @@ impl Graph {
         element: &'a Element,
         domain: &'a str,
     ) -> impl Iterator<Item = (usize, &'a str)> {
-        let keys = self
-            .keys
+        let places = self
+            .defaults
             .iter()
-            .enumerate()
-            .filter(move |(_, key)| [domain, "all", ""].contains(&key.domain.as_str()));
-        let defaults = keys.filter_map(|(place, key)| Some((place, key.default.as_deref()?)));
+            .filter(move |&&place| [domain, "all", ""].contains(&self.keys[place].domain.as_str()));
+        let defaults = places.map(|&place| (place, self.keys[place].default.as_str()));
         let defaults =
             defaults.filter(|(place, _)| element.data.iter().all(|(own, _)| own != place));
         element
@@ -303,6 +293,61 @@ impl Graph {
 
     fn label<'a>(&'a self, node: &'a Element) -> &'a str {
         self.datum(node, &["name", "label", "drawing"]).unwrap_or(&node.id)
+    }
+
+    fn add_edge(
+        &self,
+        edge: &Element,
+        nodes: &HashMap<&str, NodeKey>,
+        network: &mut Network,
+    ) -> Result<(), String> {
+        let (mut row, mut seen) = (Row::default(), HashMap::new());
+        for (key, text) in self.data(edge, "edge").filter(|(_, text)| !text.is_empty()) {
+            let Key { name, meaning, .. } = &self.keys[key];
+            let is_remark =
+                ZOO_REMARKS.contains(&name.as_str()) || name == "LinkSpeed" && self.has_raw_speeds;
+            match meaning {
+                _ if is_remark => {}
+                None => network.warn(format!("skipped the edges' unknown data {}", quoted(name))),
+                Some(meaning) => {
+                    let value = meaning.name().filter(|_| !matches!(meaning, Meaning::Part(_)));
+                    if let Some(first) = value.and_then(|value| seen.insert(value, name)) {
+                        return Err(format!(
+                            "{} and {} give the same thing",
+                            quoted(first),
+                            quoted(name)
+                        ));
+                    }
+                    let result = row.set(*meaning, text, Notation::Decimal('.'));
+                    result.map_err(|cause| {
+                        format!("{} is wrong for {}: {cause}", quoted(text), quoted(name))
+                    })?
+                }
+            }
+        }
+        if row.key().is_none() && edge.id.parse::<LinkKey>().is_ok() {
+            row.set(Meaning::Part(Part::Id), &edge.id, Notation::Mixed)?;
+        }
+        // A tool may write an undirected edge either way round, but leaves its data alone.
+        let ([source, target], both_ways) =
+            (&edge.ends, row.both_ways.unwrap_or(!edge.is_directed));
+        let is_oriented = edge.is_directed || [source, target].contains(&&row.from);
+        let ends = if !edge.is_directed && row.from == *target {
+            [target, source]
+        } else {
+            [source, target]
+        };
+        let [from, to] =
+            ends.map(|id| nodes.get(id.as_str()).ok_or(format!("there is no node {}", quoted(id))));
+        let link = api::Link {
+            local_node: from?.to_string(),
+            remote_node: to?.to_string(),
+            ..row.finish()?
+        };
+        if !is_oriented && (!link.local_addresses.is_empty() || link.local_link_id.is_some()) {
+            network.warn("an undirected edge's local end was taken to be its source; data named from says otherwise".to_owned());
+        }
+        network.add_link(link, both_ways)
     }
 
     fn add_node(

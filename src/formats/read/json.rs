@@ -11,7 +11,7 @@ use serde_json::value::RawValue;
 use super::network::{Network, advert};
 use crate::{
     api::{self, parse},
-    model::Observation,
+    model::{Observation, text::quoted},
 };
 
 /// No object from a router is larger, and a gRPC message has room for it.
@@ -47,22 +47,28 @@ impl<'de> Visitor<'de> for Snapshot<'_> {
         while let Some(name) = map.next_key::<String>()? {
             let add: Add = match name.as_str() {
                 "nodes" => |network, text| {
-                    let node: api::Node = message(text)?;
+                    let node: api::Node = message(text, network)?;
                     let (stale, (key, node)) = (node.stale, parse::node(node)?);
                     network.add_node(key, node, stale)
                 },
-                "links" => |network, text| network.add_link(message(text)?, false),
+                "links" => |network, text| {
+                    let link = message(text, network)?;
+                    network.add_link(link, false)
+                },
                 "prefixes" => |network, text| {
-                    let prefix: api::Prefix = message(text)?;
+                    let prefix: api::Prefix = message(text, network)?;
                     let (stale, (key, prefix)) = (prefix.stale, parse::prefix(prefix)?);
                     network.add(Observation::Prefix(advert(key, prefix, stale)))
                 },
                 "srv6_sids" | "srv6Sids" => |network, text| {
-                    let sid: api::Srv6Sid = message(text)?;
+                    let sid: api::Srv6Sid = message(text, network)?;
                     let (stale, (key, sid)) = (sid.stale, parse::srv6_sid(sid)?);
                     network.add(Observation::Sid(advert(key, sid, stale)))
                 },
                 _ => {
+                    if !["epoch", "version", "time", "synced"].contains(&name.as_str()) {
+                        warn_of(&name, self.0);
+                    }
                     map.next_value::<IgnoredAny>()?;
                     continue;
                 }
@@ -108,14 +114,28 @@ impl<'de> Visitor<'de> for List<'_> {
     }
 }
 
-fn message<T: DeserializeOwned + Message>(text: &str) -> Result<T, String> {
+/// A later release may have written it.
+fn warn_of(field: &str, network: &mut Network) {
+    network.warn(format!("skipped the unknown field {}", quoted(field)));
+}
+
+fn message<T: DeserializeOwned + Message>(text: &str, network: &mut Network) -> Result<T, String> {
     let too_large = || format!("it is larger than {} KiB", MAX_OBJECT_BYTES >> 10);
     if text.len() > MAX_OBJECT_TEXT {
         return Err(too_large());
     }
-    let message: T = serde_json::from_str(text).map_err(|error| {
-        let cause = error.to_string();
-        cause.rsplit_once(" at line ").map_or(cause.as_str(), |(cause, _)| cause).to_owned()
-    })?;
+    let skip = |path: serde_ignored::Path<'_>| {
+        warn_of(path.to_string().rsplit('.').next().unwrap_or_default(), network)
+    };
+    let message: T =
+        serde_ignored::deserialize(&mut serde_json::Deserializer::from_str(text), skip).map_err(
+            |error| {
+                let cause = error.to_string();
+                cause.rsplit_once(" at line ").map_or(cause.as_str(), |(cause, _)| cause).replace(
+                    "data did not match any variant of untagged enum Content",
+                    "a number is not of its field's kind or range",
+                )
+            },
+        )?;
     if message.encoded_len() > MAX_OBJECT_BYTES { Err(too_large()) } else { Ok(message) }
 }

@@ -10,7 +10,7 @@ use crate::{
     model::{
         Advert, Delay, Field, Flagged, Gap, IgpId, Key, Link, LinkKey, LocalEnd, Node, NodeKey,
         Observation, Protocol,
-        text::{counted, quoted},
+        text::{counted, folded, quoted},
     },
 };
 
@@ -25,6 +25,8 @@ pub struct Network {
     keys: HashSet<Key>,
     /// The number of links between two nodes in one topology.
     parallels: HashMap<(NodeKey, NodeKey, u16), usize>,
+    /// The last number that a link's twins have got.
+    twins: HashMap<LinkKey, u32>,
     max_objects: usize,
     max_parallels: usize,
     pub warnings: Vec<String>,
@@ -32,8 +34,8 @@ pub struct Network {
 
 impl Network {
     pub fn new(max_objects: usize, max_parallels: usize) -> Self {
-        let (nodes, links, others, keys, parallels, warnings) = Default::default();
-        Self { nodes, links, others, keys, parallels, max_objects, max_parallels, warnings }
+        let (nodes, links, others, keys, parallels, twins, warnings) = Default::default();
+        Self { nodes, links, others, keys, parallels, twins, max_objects, max_parallels, warnings }
     }
 
     /// The node that a file calls `name`, unless that is a node id.
@@ -62,7 +64,7 @@ impl Network {
             return self.add_node(key, Node { name, ..Node::default() }, false);
         };
         match known.name.as_ref().zip(name) {
-            Some((known, name)) if known.to_lowercase() != name.to_lowercase() => Err(format!(
+            Some((known, name)) if folded(known) != folded(&name) => Err(format!(
                 "{} and {} are both the node {key}; spell them alike, or rename one",
                 quoted(known),
                 quoted(&name)
@@ -89,6 +91,13 @@ impl Network {
         self.admit(object.key())?;
         self.others.push(object);
         Ok(())
+    }
+
+    /// Each warning is given once, and only the first few are.
+    pub fn warn(&mut self, warning: String) {
+        if self.warnings.len() < 20 && !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -139,8 +148,10 @@ impl Network {
                 self.max_parallels
             ));
         }
-        while may_number && key.end == LocalEnd::Unnamed && self.keys.contains(&Key::Link(key)) {
-            key.twin = key.twin.max(1) + 1;
+        if may_number && key.end == LocalEnd::Unnamed && self.keys.contains(&Key::Link(key)) {
+            let last = self.twins.entry(key).or_insert(1);
+            *last += 1;
+            key.twin = *last;
         }
         self.admit(Key::Link(key))?;
         self.links.push((key, link, stale));

@@ -12,6 +12,8 @@ use crate::{
     model::LinkKey,
 };
 
+pub const MAX_VALUE_BYTES: usize = 32 << 10;
+
 /// What a heading stands for.
 #[derive(Clone, Copy)]
 pub enum Meaning {
@@ -142,11 +144,14 @@ impl Row {
     /// The error says what was expected.
     pub fn set(&mut self, meaning: Meaning, text: &str, notation: Notation) -> Result<(), String> {
         let (text, link) = (trim(text), &mut self.link);
+        if text.len() > MAX_VALUE_BYTES {
+            return Err(format!("it is longer than {MAX_VALUE_BYTES} bytes"));
+        }
+        let is_one_of = |words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
         let is_label = [Part::From, Part::To].into_iter().any(|part| meaning.is(part));
         if text.is_empty()
-            || !is_label
-                && ["-", "–", "—", "n/a", "na", "null", "none"]
-                    .contains(&text.to_lowercase().as_str())
+            || is_one_of(&["-", "–", "—", "n/a"])
+            || !is_label && is_one_of(&["na", "nan", "null", "none"])
         {
             return Ok(());
         }
@@ -185,9 +190,7 @@ impl Row {
             Meaning::Part(Part::BothWays) => self.both_ways = Some(flag(text)?),
             Meaning::Part(Part::Drained) => link.drained = flag(text)?,
             Meaning::Part(Part::Stale) => link.stale = flag(text)?,
-            Meaning::Part(Part::Notes) if text.len() > 4096 => {
-                return Err("it is longer than 4096 bytes".to_owned());
-            }
+
             Meaning::Part(Part::Notes) => {
                 link.notes = text.split(NOTE_SEPARATOR).map(str::to_owned).collect()
             }

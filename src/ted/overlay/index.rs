@@ -1,18 +1,28 @@
 //! Finds links by a local address or node, and notes where they have changed.
 
-use std::net::IpAddr;
+use std::{hash::BuildHasher, net::IpAddr};
 
-use foldhash::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet, fast::FixedState};
 
 use crate::{
-    model::{Ends, Link, LinkKey, NodeKey},
+    model::{Ends, Link, LinkKey, NodeKey, text::folded},
     ted::table::{Bucket, Slot, Table},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Place {
+    /// A digest of what a router may be called.
+    Name(u64),
     Address(IpAddr),
     Node(NodeKey),
+}
+
+impl Place {
+    pub fn name(name: &str) -> Self {
+        let id = name.parse::<NodeKey>().map(|key| key.igp_id).or(name.parse());
+        let text = id.map_or_else(|_| folded(name), |id| id.to_string());
+        Self::Name(FixedState::default().hash_one(text))
+    }
 }
 
 #[derive(Default)]

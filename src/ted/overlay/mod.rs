@@ -1,6 +1,7 @@
 //! Keeps overrides and measurements, and lays each over the links that its target names, as those
 //! come and go. An overlay never makes a link.
 
+mod aim;
 mod cover;
 mod index;
 mod search;
@@ -14,8 +15,9 @@ pub use self::{
     search::Miss,
     store::{Overlays, TooMany},
 };
-use super::{Source, SourceKind, Ted};
-use crate::model::{LinkKey, Now, Overlay, Parts, Target, Tick};
+use self::{index::Place, search::Search};
+use super::{Source, SourceKind, Ted, snapshot::Names};
+use crate::model::{LinkKey, NodeKey, Now, Overlay, Parts, Target, Tick};
 
 /// An overlay that the TED has taken.
 #[derive(Clone, Debug)]
@@ -31,6 +33,10 @@ pub struct Laid {
 impl Laid {
     pub fn expiry(&self) -> Option<SystemTime> {
         self.time.checked_add(self.overlay.lifetime?)
+    }
+
+    pub fn is_from(&self, source: &Arc<Source>) -> bool {
+        Arc::ptr_eq(&self.source, source)
     }
 
     fn kind(&self) -> SourceKind {
@@ -51,7 +57,12 @@ impl Ted {
         overlay: Overlay,
         now: Now,
     ) -> Result<Option<Miss>, TooMany> {
-        self.overlays.lay(source, overlay, &mut self.links, self.latest.routers(), now)
+        let store = if source.settings.kind == SourceKind::Override {
+            &mut self.overrides
+        } else {
+            &mut self.measurements
+        };
+        store.lay(source, overlay, &mut self.links, self.latest.routers(), now)
     }
 
     /// Takes away `parts` of what `source` has said of a link, and gives them.
@@ -62,21 +73,58 @@ impl Ted {
         parts: Parts,
         now: Now,
     ) -> Vec<Placed> {
-        self.overlays.lift(source, target, parts, &mut self.links, self.latest.routers(), now)
+        let store = if source.settings.kind == SourceKind::Override {
+            &mut self.overrides
+        } else {
+            &mut self.measurements
+        };
+        store.lift(source, target, parts, &mut self.links, self.latest.routers(), now)
     }
 
-    /// The links that an overlay on `target` would lie on.
-    pub fn find(&mut self, target: &Target) -> Result<Vec<LinkKey>, Miss> {
-        let slots = store::search(target, &mut self.links, self.latest.routers()).0?;
-        Ok(slots.into_iter().map(|slot| self.links.table.entry(slot).key).collect())
+    /// The links that a new override on `target` would lie on.
+    pub fn find(&self, target: &Target) -> Result<Vec<LinkKey>, Miss> {
+        let mut search = Search::new(&self.links, self.latest.routers(), true);
+        Ok(search.find(target)?.into_iter().map(|slot| search.key(slot)).collect())
     }
 
-    pub fn overlays_on(&self, target: &Target) -> Vec<Placed> {
-        self.overlays.on(target, &self.links)
+    pub fn overrides_on(&self, target: &Target) -> Vec<Placed> {
+        self.overrides.on(target, &self.links)
     }
 
     /// The oldest first.
     pub fn overrides(&self) -> Vec<Placed> {
-        self.overlays.overrides(&self.links)
+        self.overrides.all(&self.links)
+    }
+
+    /// Within a commit, after the nodes'. The `renamed` ones have come, gone or got other `names`.
+    pub(super) fn follow_links(
+        &mut self,
+        renamed: &[NodeKey],
+        names: &Names,
+        is_synced: bool,
+        now: Tick,
+    ) {
+        let (nodes, index) = (self.nodes.objects(), self.links.index.get_mut());
+        let (is_used, routers) = (index.is_some(), || names.routers(nodes));
+        let mut touched = index.map(|index| std::mem::take(&mut index.touched)).unwrap_or_default();
+        for key in renamed.iter().filter(|_| is_used) {
+            for (routers, nodes) in
+                [(self.latest.routers(), &self.latest.nodes), (routers(), nodes)]
+            {
+                for entry in
+                    routers.siblings(key).into_iter().flatten().filter_map(|key| nodes.get(key))
+                {
+                    let ids = entry.announced.router_ids(&entry.key).map(|id| id.to_string());
+                    let ids = ids
+                        .chain([entry.key.to_string()])
+                        .chain(entry.announced.name.as_deref().map(str::to_owned));
+                    touched
+                        .extend(ids.map(|name| Place::name(&name)).chain([Place::Node(entry.key)]));
+                }
+            }
+        }
+        for store in [&mut self.overrides, &mut self.measurements] {
+            store.follow(&touched, is_synced, &mut self.links, routers, now);
+        }
     }
 }

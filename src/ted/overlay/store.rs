@@ -1,21 +1,20 @@
-//! The overlays by target, each target's links, and the times at which overlays end.
+//! Overrides or measurements by target, and the times at which they end.
 
 use std::{
-    cmp::Reverse,
     collections::BTreeMap,
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Index, Laid, Miss, Placed, index::Place, search::Search};
+use super::{Laid, Miss, Placed, aim::Aim, index::Place, search::Search};
 use crate::{
-    model::{Kind, Now, Overlay, Parts, Routers, Target, Tick, text::Printable},
+    model::{Now, Overlay, Parts, Routers, Target, Tick, text::Printable},
     ted::{Source, SourceKind, State, links::Links, table::Slot},
 };
 
-/// A few for each link of the largest network.
-const MAX_MEASUREMENTS: usize = 1_000_000;
+/// A few for each link of the largest network. Each further address in a target counts as one.
+const MAX_MEASUREMENTS: usize = 500_000;
 /// Far more than people can keep track of.
 const MAX_OVERRIDES: u32 = 10_000;
 /// Every attribute by itself, from a few sources.
@@ -27,12 +26,14 @@ pub enum TooMany {
     Measurements,
     #[error("there are {MAX_OVERRIDES} overrides already")]
     Overrides,
-    #[error("the link has {MAX_PER_TARGET} measurements and overrides already")]
+    #[error("that name of the link has {MAX_PER_TARGET} values already")]
     OnLink,
 }
 
 #[derive(Default)]
 pub struct Overlays {
+    are_overrides: bool,
+    is_whole: bool,
     aims: HashMap<Arc<Target>, Aim>,
     /// The targets whose links may change with those at a place.
     watchers: HashMap<Place, HashSet<Arc<Target>>>,
@@ -41,15 +42,11 @@ pub struct Overlays {
     numbers: u64,
 }
 
-/// All that has one target. A drain has an overlay to itself, as it also lies on the `backs`.
-struct Aim {
-    overlays: Vec<Arc<Laid>>,
-    slots: Result<Vec<Slot>, Miss>,
-    backs: Vec<Slot>,
-    places: Vec<Place>,
-}
-
 impl Overlays {
+    pub fn of_overrides() -> Self {
+        Self { are_overrides: true, ..Self::default() }
+    }
+
     pub fn lay(
         &mut self,
         source: &Arc<Source>,
@@ -62,7 +59,7 @@ impl Overlays {
         let held = known.map_or(&[][..], |(_, aim)| &aim.overlays);
         let is_renewal =
             held.iter().any(|old| old.is_from(source) && old.overlay.without(parts).is_none());
-        let is_override = source.settings.kind == SourceKind::Override;
+        let is_override = self.are_overrides;
         match () {
             _ if is_renewal => {}
             _ if is_override && source.overlays() >= MAX_OVERRIDES => {
@@ -74,17 +71,16 @@ impl Overlays {
             _ if held.len() >= MAX_PER_TARGET => return Err(TooMany::OnLink),
             _ => {}
         }
-        let target = Arc::clone(known.map_or(&overlay.target, |(target, _)| target));
+        // Links tell targets apart by their address in memory.
+        let target = known.map_or_else(
+            || Arc::new(Target::clone(&overlay.target)),
+            |(target, _)| Arc::clone(target),
+        );
         overlay.target = Arc::clone(&target);
         if known.is_none() {
-            let aim = Aim {
-                overlays: Vec::new(),
-                slots: Err(Miss::NoLink),
-                backs: Vec::new(),
-                places: Vec::new(),
-            };
-            self.aims.insert(Arc::clone(&target), aim);
-            self.aim_anew(&target, links, routers, now.tick);
+            self.count += target.addresses.len().saturating_sub(1);
+            self.aims.insert(Arc::clone(&target), Aim::new());
+            self.aim_anew(&target, true, links, routers, now.tick);
         }
         let older = self.said_by(source, &target, links, routers);
         let drain = Parts { drain: true, ..Parts::default() };
@@ -124,25 +120,26 @@ impl Overlays {
         overlays.map(|laid| self.placed(laid, links)).collect()
     }
 
-    pub fn overrides(&self, links: &Links) -> Vec<Placed> {
+    /// The oldest first.
+    pub fn all(&self, links: &Links) -> Vec<Placed> {
         let all = self.aims.values().flat_map(|aim| &aim.overlays);
-        let mut overrides: Vec<_> =
-            all.filter(|laid| laid.kind() == SourceKind::Override).collect();
+        let mut overrides: Vec<_> = all.collect();
         overrides.sort_unstable_by_key(|laid| laid.number);
         overrides.into_iter().map(|laid| self.placed(laid, links)).collect()
     }
 
-    /// Moves overlays to where their links now are. If nodes are `renamed`, any may have moved.
+    /// Moves overlays to where their links now are. `is_whole` says whether the TED is synced.
     pub fn follow<'a>(
         &mut self,
+        touched: &HashSet<Place>,
+        is_whole: bool,
         links: &mut Links,
         routers: impl Fn() -> &'a Routers,
-        renamed: bool,
         now: Tick,
     ) {
-        let Some(index) = &mut links.index else { return };
-        let touched = std::mem::take(&mut index.touched);
-        let moved: HashSet<Arc<Target>> = match renamed {
+        let is_first =
+            std::mem::replace(&mut self.is_whole, is_whole) != is_whole && self.are_overrides;
+        let moved: HashSet<Arc<Target>> = match is_first {
             true => self.aims.keys().cloned().collect(),
             false => touched
                 .iter()
@@ -151,7 +148,7 @@ impl Overlays {
                 .cloned()
                 .collect(),
         };
-        moved.iter().for_each(|target| self.aim_anew(target, links, routers(), now));
+        moved.iter().for_each(|target| self.aim_anew(target, is_first, links, routers(), now));
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
@@ -187,18 +184,25 @@ impl Overlays {
         &self,
         source: &Arc<Source>,
         target: &Target,
-        links: &mut Links,
+        links: &Links,
         routers: &Routers,
     ) -> Vec<Arc<Laid>> {
         let mut said: Vec<_> =
             self.aims.get(target).into_iter().flat_map(|aim| &aim.overlays).collect();
-        if source.settings.kind == SourceKind::Override {
-            let slots = search(target, links, routers).0.unwrap_or_default();
-            let backs: Vec<Slot> = slots.iter().flat_map(|&slot| links.backs(slot)).collect();
+        if self.are_overrides {
+            let mut search = Search::new(links, routers, true);
+            let slots =
+                self.aims.get(target).map_or_else(|| search.find(target), |aim| aim.slots.clone());
+            let slots = slots.unwrap_or_default();
+            // Where parallel links cannot be paired, the two directions' drains stay apart.
+            let backs = search.backs(&slots);
+            let is_paired = search.backs(&backs).iter().all(|slot| slots.contains(slot));
             let is_within = |laid: &&Arc<Laid>| {
-                let fits =
-                    |slot| slots.contains(slot) || laid.overlay.drain && backs.contains(slot);
-                self.aims[&laid.overlay.target].slots.iter().flatten().all(fits)
+                let fits = |slot| {
+                    slots.contains(slot) || laid.overlay.drain && is_paired && backs.contains(slot)
+                };
+                laid.is_from(source)
+                    && self.aims[&laid.overlay.target].slots.iter().flatten().all(fits)
             };
             said.extend(
                 slots.iter().flat_map(|&slot| links.table.entry(slot).overlays()).filter(is_within),
@@ -248,19 +252,39 @@ impl Overlays {
         if aim.overlays.is_empty() {
             self.watch(target, Vec::new());
             self.aims.remove(target);
+            self.count -= target.addresses.len().saturating_sub(1);
         }
     }
 
-    fn aim_anew(&mut self, target: &Arc<Target>, links: &mut Links, routers: &Routers, now: Tick) {
-        let (slots, places) = search(target, links, routers);
-        let backs: Vec<Slot> = slots.iter().flatten().flat_map(|&slot| links.backs(slot)).collect();
-        self.watch(target, places);
+    /// An override that is left without a link is logged if that is new, or if it `is_first`.
+    fn aim_anew(
+        &mut self,
+        target: &Arc<Target>,
+        is_first: bool,
+        links: &mut Links,
+        routers: &Routers,
+        now: Tick,
+    ) {
         let Some(aim) = self.aims.get_mut(target) else { return };
+        let mut search = Search::new(links, routers, self.are_overrides);
+        let slots = aim.look(target, &mut search, self.is_whole);
+        let backs =
+            slots.as_ref().ok().filter(|_| self.are_overrides).map(|slots| search.backs(slots));
+        let (backs, places) = (backs.unwrap_or_default(), search.finish());
+        if let Err(miss) = &slots
+            && (self.are_overrides && self.is_whole && (is_first || aim.slots != slots))
+        {
+            tracing::warn!(
+                "the override on {} lies on no link: {miss}",
+                Printable(&target.to_string())
+            );
+        }
         if (&aim.slots, &aim.backs) != (&slots, &backs) {
-            let before: Vec<Slot> = aim.covered(aim.has_drain()).collect();
+            let before: Vec<Slot> = aim.covered(true).collect();
             (aim.slots, aim.backs) = (slots, backs);
             aim.spread(target, &before, links, now);
         }
+        self.watch(target, places);
     }
 
     fn watch(&mut self, target: &Arc<Target>, places: Vec<Place>) {
@@ -283,71 +307,5 @@ impl Overlays {
         let aim = &self.aims[&laid.overlay.target];
         let keys = aim.covered(laid.overlay.drain).map(|slot| links.table.entry(slot).key);
         (Arc::clone(laid), aim.slots.clone().map(|_| keys.collect()))
-    }
-}
-
-impl Aim {
-    fn has_drain(&self) -> bool {
-        self.overlays.iter().any(|laid| laid.overlay.drain)
-    }
-
-    fn covered(&self, with_backs: bool) -> impl Iterator<Item = Slot> {
-        self.slots.iter().flatten().chain(self.backs.iter().filter(move |_| with_backs)).copied()
-    }
-
-    /// Brings its links, and those that it has `left`, up to date.
-    fn spread(&self, target: &Arc<Target>, left: &[Slot], links: &mut Links, now: Tick) {
-        for laid in &self.overlays {
-            match &self.slots {
-                Ok(_) => laid.source.waiting().remove(target),
-                Err(miss) => laid.source.waiting().insert(Arc::clone(target), miss.clone()),
-            };
-        }
-        for slot in self.covered(true).chain(left.iter().copied()) {
-            let before = links.table.entry(slot).overlays();
-            let others = before.iter().filter(|laid| !Arc::ptr_eq(&laid.overlay.target, target));
-            let own = self
-                .overlays
-                .iter()
-                .filter(|laid| self.covered(laid.overlay.drain).any(|at| at == slot));
-            let mut after: Vec<_> = others.chain(own).cloned().collect();
-            after.sort_by(|a, b| {
-                (a.source.rank(), Reverse(a.number)).cmp(&(b.source.rank(), Reverse(b.number)))
-            });
-            if !before.iter().map(Arc::as_ptr).eq(after.iter().map(Arc::as_ptr)) {
-                count_link(&after, 1);
-                count_link(before, -1);
-                links.cover(slot, after, now);
-            }
-        }
-    }
-}
-
-impl Laid {
-    fn is_from(&self, source: &Arc<Source>) -> bool {
-        Arc::ptr_eq(&self.source, source)
-    }
-}
-
-/// The links of `target`, and the places where a change can make them others.
-pub fn search(
-    target: &Target,
-    links: &mut Links,
-    routers: &Routers,
-) -> (Result<Vec<Slot>, Miss>, Vec<Place>) {
-    let Links { table, index, .. } = links;
-    let index = index.get_or_insert_with(|| Index::new(table));
-    let mut search = Search { table, index, routers, places: Vec::new() };
-    (search.find(target), search.places)
-}
-
-/// Adds a link to the counts of the sources that lie on it, or with `-1` takes it out.
-fn count_link(overlays: &[Arc<Laid>], sign: i8) {
-    for own in overlays.chunk_by(|a, b| a.is_from(&b.source)) {
-        let holdings = &own[0].source.holdings;
-        holdings.objects[Kind::Link as usize].fetch_add(sign as u32, Relaxed);
-        if own.iter().any(|laid| laid.overlay.values.has_performance_metrics()) {
-            holdings.links_with_metrics.fetch_add(sign as u32, Relaxed);
-        }
     }
 }

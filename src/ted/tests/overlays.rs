@@ -188,23 +188,114 @@ fn every_copy_of_the_physical_link_is_meant_however_it_is_named_and_no_parallel_
 }
 
 #[test]
-fn a_name_that_fits_two_physical_links_means_neither() {
-    let (mut lab, probe) = (Lab::new(), laying(SourceKind::Published));
-    let peer = lab.peer('a');
-    lab.tell(&peer, Event::Observed([router(1), router(2), router(3)].concat()));
-    let (reused, parallel) = (between([3, 2], [1, 2], |_| {}), between([1, 2], [5, 6], |_| {}));
+fn a_name_that_fits_two_links_means_neither_and_no_value_moves_to_another_link() {
     let pair = Target { from: Some("r1".into()), to: Some("r2".into()), ..Target::default() };
-    lab.say(&peer, link(|_| {}));
-    for (target, rival) in [(at(1), reused.clone()), (pair, parallel)] {
-        lab.lay(&probe, slow(target.clone(), 100));
+    let (reused, parallel) = (between([3, 2], [1, 2], |_| {}), between([1, 2], [5, 6], |_| {}));
+    // What lies on the links while the rival is there too, and once the first link has gone.
+    for (kind, target, rival, both, left) in [
+        (SourceKind::Override, at(1), &reused, [Some(100), None], None),
+        (SourceKind::Override, pair.clone(), &parallel, [Some(100), None], None),
+        (SourceKind::Published, at(1), &reused, [None, None], None),
+        (
+            SourceKind::Published,
+            Target { from: Some("r3".into()), ..at(1) },
+            &reused,
+            [None, Some(100)],
+            Some(100),
+        ),
+        (SourceKind::Published, pair, &parallel, [None, None], None),
+    ] {
+        let (mut lab, source) = (Lab::new(), laying(kind));
+        let peer = lab.peer('a');
+        lab.tell(&peer, Event::Observed([router(1), router(2), router(3)].concat()));
+        lab.tell(&peer, Event::EndOfTransfer);
+        lab.say(&peer, link(|_| {}));
+        lab.lay(&source, slow(target.clone(), 100));
         lab.say(&peer, rival.clone());
-        assert!(lab.delays() == [None; 2] && probe.waiting()[&target].is_ambiguous());
-        lab.say(&peer, withdrawn(rival));
-        assert_eq!((lab.delays(), lab.lift(&probe, &target)), (vec![Some(100)], 1));
+        assert_eq!(lab.delays(), both, "{kind:?} {target}");
+        lab.say(&peer, withdrawn(link(|_| {})));
+        assert_eq!(
+            (lab.delays(), source.waiting().is_empty()),
+            (vec![left], left.is_some()),
+            "{kind:?} {target}"
+        );
     }
-    lab.say(&peer, reused);
-    lab.lay(&probe, slow(Target { from: Some("r3".into()), ..at(1) }, 100));
-    assert_eq!(lab.delays(), [None, Some(100)]);
+}
+
+#[test]
+fn a_borrowed_address_names_no_link() {
+    for (kind, ids, is_taken) in [
+        (SourceKind::Override, false, false),
+        (SourceKind::Published, true, false),
+        (SourceKind::Published, false, true),
+    ] {
+        let mut lab = Lab::new();
+        let peer = lab.peer('a');
+        for neighbor in [2, 3] {
+            let mut advert = between([1, neighbor], [1, neighbor], |_| {});
+            Arc::make_mut(advert.value.as_mut().unwrap()).ends.local_id =
+                ids.then_some(neighbor.into());
+            lab.say(&peer, advert);
+        }
+        assert_eq!(lab.lay(&laying(kind), slow(at(1), 100)).is_none(), is_taken);
+    }
+}
+
+#[test]
+fn when_a_publisher_ends_the_next_ones_value_goes_out_at_once() {
+    let (mut lab, first, second) =
+        (Lab::new(), laying(SourceKind::Netlink), laying(SourceKind::Published));
+    let peer = lab.peer('a');
+    lab.say(&peer, delayed(1000));
+    lab.lay(&second, slow(at(1), 100));
+    lab.lay(&first, slow(at(1), 9000));
+    lab.lift(&first, &at(1));
+    assert_eq!(lab.delays(), [Some(100)]);
+}
+
+#[test]
+fn a_drain_on_a_lan_takes_each_protocols_links_and_outlasts_the_designated_router() {
+    let halves = |protocol: fn(&mut NodeKey), lan: IgpId| {
+        let mut onto = moved(link(|_| {}), protocol);
+        onto.key.remote.igp_id = lan;
+        let key = LinkKey {
+            local: onto.key.remote,
+            remote: onto.key.local,
+            end: LocalEnd::Unnamed,
+            ..onto.key
+        };
+        [Advert { key, value: Some(Arc::default()), ..onto.clone() }, onto]
+    };
+    let [old, new] =
+        [2, 3].map(|number| halves(|_| {}, IgpId::SystemLan([0, 0, 0, 0, 0, number], 1)));
+    let ospf = halves(in_ospf, IgpId::V4Lan([9; 4].into(), [10, 0, 0, 2].into()));
+    for named in [0, 1] {
+        let (mut lab, operator) = (Lab::new(), laying(SourceKind::Override));
+        let peer = lab.peer('a');
+        lab.tell(&peer, Event::Observed(router(1)));
+        old.iter().chain(&ospf).for_each(|advert| lab.say(&peer, advert.clone()));
+        lab.lay(&operator, drain(by_id(&old[named])));
+        assert_eq!(lab.drains(), [true; 4]);
+        old.iter()
+            .cloned()
+            .map(withdrawn)
+            .chain(new.clone())
+            .for_each(|advert| lab.say(&peer, advert));
+        assert_eq!(lab.drains(), [named == 1; 4]);
+    }
+}
+
+#[test]
+fn a_drain_does_not_replace_one_on_a_parallel_link_that_cannot_be_told_from_its_own() {
+    let (mut lab, operator) = (Lab::new(), laying(SourceKind::Override));
+    let peer = lab.peer('a');
+    for (nodes, last) in [([1, 2], 1), ([1, 2], 5), ([2, 1], 2), ([2, 1], 6)] {
+        let mut advert = between(nodes, [last, last], |_| {});
+        Arc::make_mut(advert.value.as_mut().unwrap()).ends.remote_addresses.clear();
+        lab.say(&peer, advert);
+    }
+    [1, 6].into_iter().for_each(|last| _ = lab.lay(&operator, drain(at(last))));
+    assert_eq!((lab.lift(&operator, &at(6)), lab.drains()), (1, vec![true, false, true, true]));
 }
 
 #[test]
@@ -340,10 +431,20 @@ fn after_any_churn_overlays_lie_where_they_would_if_they_came_last() {
     );
     let result = seeded(300).run(&steps, |steps| {
         let [early, late] = [true, false].map(|is_early| {
-            let (mut lab, probe) = (Lab::undamped(), laying(SourceKind::Published));
-            let peer = lab.peer('a');
+            // In a TED that is not synced, overrides are not yet bound to a link.
+            let (mut lab, probe) =
+                (Lab::with(Damping::off(), vec![9]), laying(SourceKind::Override));
+            let peer = lab.peer('a'); // Each has its own source, so that none replaces another.
+            let sources: Vec<_> = (0..5)
+                .map(|order| {
+                    Source::new(SourceSettings { order, ..probe.settings.clone() }, lab.now.wall)
+                })
+                .collect();
             let lay = |lab: &mut Lab| {
-                overlays.iter().for_each(|overlay| _ = lab.lay(&probe, overlay.clone()))
+                overlays
+                    .iter()
+                    .zip(&sources)
+                    .for_each(|(overlay, source)| _ = lab.lay(source, overlay.clone()))
             };
             is_early.then(|| lay(&mut lab));
             for step in &steps {
@@ -353,8 +454,11 @@ fn after_any_churn_overlays_lie_where_they_would_if_they_came_last() {
                 lab.tell(&peer, Event::Observed(step.iter().map(object).collect()));
             }
             (!is_early).then(|| lay(&mut lab));
-            let waiting = probe.waiting().clone();
-            (lab.links(View::Announced), waiting, probe.all_objects())
+            let counts: Vec<_> = sources
+                .iter()
+                .map(|source| (source.waiting().clone(), source.all_objects()))
+                .collect();
+            (lab.links(View::Announced), counts)
         });
         prop_assert_eq!(early, late);
         Ok(())

@@ -37,6 +37,7 @@ fn however_it_is_saved_it_gives_the_same_ted() {
             &json!({ "igp_metric": 1200, "max_bandwidth_bps": 1e10, "delay_us": 2500, "loss_percent": 0.125 })
         ]
     );
+    assert_eq!(clean["nodes"][0]["id"], "static:0:koln.16d308511c");
     let german = "Netzplan 2026;;;;;\r\n;;;;;\r\nSource;TARGET;Latency (ms);Capacity [Gbit/s];Loss %;IGP Metric\r\n\
         Köln;Zürich Süd;2,5;10;0,125;1.200\r\n;;;;;\r\n\r\nZürich Süd ; KÖLN;1,250;2,5;n/a;10\r\n";
     let with_units = "sep=,\n# from the planning tool\nFrom,To,Delay,Bandwidth,Loss,Cost,Owner,\n\
@@ -52,6 +53,9 @@ fn however_it_is_saved_it_gives_the_same_ted() {
         utf16(CLEAN, u16::to_le_bytes),
         format!("{}\x1a", CLEAN.replace('\n', "\r")).into(),
         gzip(CLEAN.as_bytes()),
+        CLEAN.replace("Süd,Köln", "Su\u{308}d,Ko\u{308}ln").into(),
+        CLEAN.replace(",Köln", ", \"Köln\"").into(),
+        format!("# from,to,delay\n{CLEAN}#Köln,Bonn,1\n").into(),
         german.into(),
         WINDOWS_1252.encode(german).0.into(),
         with_units.into(),
@@ -90,7 +94,10 @@ fn what_is_wrong_or_ambiguous_is_named_by_row_and_column_and_nothing_is_loaded()
         ),
         ("b,c,#DIV/0!", r##"row 6, column "delay": cannot use "#DIV/0!""##),
         ("b,c,1ms,1G,10.0.0", r#"row 6, column "local_address": cannot use "10.0.0""#),
-        ("b,c,1ms,1G,10.0.0.2,5", r#"row 6, column 6: "5" has no heading"#),
+        ("b,c,1ms,1G,10.0.0.2,5", "row 6, column 6: the row has more cells than the header"),
+        ("b,c,1ms,10,000,", "row 6, column 6: the row has more cells than the header"),
+        ("#N/A,c", r##"row 6, column "from": cannot use "#N/A": it is a spreadsheet's error"##),
+        ("b,\"c\nd\"", "it has a line break"),
         ("b,,1ms", "row 6: it has nothing under to"),
         ("a,b,2ms,1G,10.0.0.1", "row 6: static:0:a_b_10.0.0.1 is in the file already"),
         ("c d,a\nc_d,a", r#"row 7: "c d" and "c_d" are both the node static:0:c-d"#),
@@ -105,6 +112,25 @@ fn what_is_wrong_or_ambiguous_is_named_by_row_and_column_and_nothing_is_loaded()
             .2
             .contains(r#"the columns "delay_ms" and "Latency" give the same thing"#)
     );
+    let others: [(&[u8], &str); 7] = [
+        (&[CLEAN.as_bytes(), b"a,\xff"].concat(), "line 4 is not UTF-8 text"),
+        (b"id,from,to\nstatic:0:a_b,B,A", "its id has it at the other end"),
+        (b"from,to,delay_ms,\na,b,2,5", "column 4: \"5\" has no heading"),
+        (b"from;to;bandwidth_mbps\na;b;10,000", "it may be 10000 or a thousandth"),
+        (b"from\tto\tdelay_us\na\tb\t1.250", "it may be 1250 or a thousandth"),
+        (b"from,to,srlgs\na,b,\"1,001\"", "no separators within them"),
+        (b"from,to,unreserved_mbps\na,b,100 100 100 100", "has 4 values; expected eight"),
+    ];
+    for (bytes, expected) in others {
+        let (status, _, errors) = read(bytes, &[]);
+        assert!(status == 1 && errors.contains(expected), "{errors}");
+    }
+    assert!(
+        read(b"from,to,remark,cost\na,b,\",5\nb,c,\",6", &[])
+            .2
+            .contains("quotes join what look like several rows")
+    );
+    assert!(read(b"from;to;delay_ms\na;b;1,250", &[]).2.contains(r#"check "1,250" in row 2"#));
     let (_folder, paths) = save(&[b"von,nach\n".as_slice()]);
     let (status, _, errors) = run(tedd()
         .args(["serve", "--grpc-listen=127.0.0.1:0", "--http-listen=127.0.0.1:0", "--topology"])

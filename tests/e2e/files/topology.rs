@@ -105,6 +105,31 @@ fn wrong_json_is_named_by_object_and_field() {
     }
 }
 
+#[test]
+fn a_field_that_tedd_does_not_know_is_skipped_with_a_warning() {
+    let (status, _, errors) = read(
+        r#"{"edges": [], "links": [{"id": "static:0:a_b", "attributes": {"delay_ms": 5}}]}"#,
+        &[],
+    );
+    assert!(
+        status == 0
+            && ["edges", "delay_ms"]
+                .iter()
+                .all(|name| errors.contains(&format!("unknown field {name:?}"))),
+        "{errors}"
+    );
+}
+
+#[test]
+fn an_undirected_edge_is_turned_as_its_data_says() {
+    let graph = r#"<graphml><key id="from" for="edge"/><key id="local_address" for="edge"/><graph edgedefault="undirected"><node id="a"/><node id="b"/>
+ <edge source="b" target="a"><data key="from">a</data><data key="local_address">10.0.0.1</data></edge></graph></graphml>"#;
+    assert!(read(graph, &["--json"]).1.contains("static:0:a_b_10.0.0.1"));
+    assert!(
+        read(&graph.replace(">a<", "><"), &[]).2.contains("local end was taken to be its source")
+    );
+}
+
 const GRAPH: &str = r#"<?xml version="1.0"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
   <key id="d0" for="node" attr.name="label"/><key id="d1" for="node" attr.name="Latitude"/><key id="d2" for="node" attr.name="Longitude"/>
@@ -163,6 +188,12 @@ fn wrong_graphml_is_named_by_line() {
         (r#"node id="2""#, r#"node id="1""#, r#"line 9: node "1": its id is used twice"#),
         ("&amp;", "&bomb;", "line 7: "),
         ("</graphml>", "", "the file is cut off"),
+        ("1e9", &"1".repeat(257), "line 4: a default is longer than 256 bytes"),
+        (
+            "<graph ",
+            r#"<key id="bandwidth" for="edge"><default>1G</default></key><graph "#,
+            r#""LinkSpeedRaw" and "bandwidth" give the same thing"#,
+        ),
         ("<edge source=\"1\"", &"<a>".repeat(100), "nested over 64 deep"),
     ] {
         let (status, out, errors) = read(&GRAPH.replace(from, to), &[]);

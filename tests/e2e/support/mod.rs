@@ -70,6 +70,15 @@ pub fn messages(path: &Path) -> Vec<Vec<u8>> {
         .collect()
 }
 
+impl Process {
+    /// Sends SIGTERM, and gives the exit status.
+    pub fn terminate(&mut self) -> Option<i32> {
+        let kill = Command::new("sh").arg("-c").arg(format!("kill {}", self.child.id())).status();
+        assert!(kill.unwrap().success());
+        wait_for("the process to exit", || self.child.try_wait().unwrap()).code()
+    }
+}
+
 pub struct Daemon {
     pub process: Process,
     pub grpc: SocketAddr,

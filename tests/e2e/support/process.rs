@@ -26,12 +26,6 @@ impl Process {
         }
     }
 
-    /// Sends SIGTERM, and gives the exit status.
-    pub fn terminate(&mut self) -> Option<i32> {
-        super::succeed(Command::new("sh").arg("-c").arg(format!("kill {}", self.child.id())));
-        wait_for("the process to exit", || self.child.try_wait().unwrap()).code()
-    }
-
     /// Standard output and standard error so far.
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
