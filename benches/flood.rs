@@ -11,7 +11,7 @@ use std::{
 };
 
 const ROUTERS: u16 = 10_000;
-const RUNS: usize = 3;
+const RUNS: usize = 5;
 const TEDD: &str = env!("CARGO_BIN_EXE_tedd");
 
 fn main() {

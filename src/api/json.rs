@@ -3,13 +3,39 @@
 use std::io::{self, Write};
 
 use serde::Serialize;
-use serde_json::{Serializer, ser::Formatter};
+use serde_json::{
+    Serializer,
+    ser::{CompactFormatter, Formatter},
+};
 
 use crate::model::text::is_active;
 
 /// Writes `value` on one line, without a line break.
 pub fn write(out: impl Write, value: &impl Serialize) -> io::Result<()> {
     Ok(value.serialize(&mut Serializer::with_formatter(out, Inert))?)
+}
+
+/// The same, but faster: nearly all text is plain ASCII, which one look at the whole shows.
+pub fn append(out: &mut Vec<u8>, value: &impl Serialize) -> io::Result<()> {
+    let start = out.len();
+    value.serialize(&mut Serializer::with_formatter(&mut *out, Plain))?;
+    if out[start..].iter().copied().fold(0, u8::max) < 0x7f {
+        return Ok(());
+    }
+    out.truncate(start);
+    write(out, value)
+}
+
+struct Plain;
+
+impl Formatter for Plain {
+    /// Bandwidths are whole numbers, which need no search for their shortest digits.
+    fn write_f64<W: Write + ?Sized>(&mut self, out: &mut W, number: f64) -> io::Result<()> {
+        if !(1.0..1e15).contains(&number) || number as u64 as f64 != number {
+            return CompactFormatter.write_f64(out, number);
+        }
+        self.write_u64(out, number as u64).and_then(|()| out.write_all(b".0"))
+    }
 }
 
 /// Also escapes what JSON allows in a string but a terminal would act on.
@@ -33,6 +59,16 @@ impl Formatter for Inert {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn both_ways_of_writing_agree() {
+        for text in ["plain \"\n", "Köln\u{9b}", "\x7f"] {
+            let value = (text, [0.0, -0.0, 0.5, 1.0, 8.48, 1e10, 1e15 - 1.0, 1e15, 1e17, -3.0]);
+            let (mut written, mut appended) = (b"[".to_vec(), b"[".to_vec());
+            super::write(&mut written, &value).and(super::append(&mut appended, &value)).unwrap();
+            assert_eq!(written, appended);
+        }
+    }
+
     #[test]
     fn control_characters_are_escaped_and_come_back() {
         let (name, mut out) = ("Köln\u{9b}2J\u{202e}\x1b", Vec::new());

@@ -67,5 +67,5 @@ pub fn encode(message: &impl Serialize) -> Vec<u8> {
 }
 
 fn append(bytes: &mut Vec<u8>, message: &impl Serialize) {
-    json::write(bytes, message).expect("the daemon's own messages hold no unknown enum value");
+    json::append(bytes, message).expect("the daemon's own messages hold no unknown enum value");
 }
