@@ -1,5 +1,5 @@
 //! Loads 10,000 nodes and 100,000 links into tedd and into `gobgpd`, each over one loopback session,
-//! and compares their time and memory. Run it with `cargo bench --bench load`.
+//! and compares their time and memory, and tedd's with and without `state_dir`. Run it with `cargo bench --bench load`.
 
 #[path = "../tests/e2e/support/network.rs"]
 mod network;
@@ -40,13 +40,14 @@ fn main() {
         10 * u32::from(ROUTERS),
         feed.len() as f64 / 1e6
     );
-    let mut runs = [Vec::new(), Vec::new()];
+    let mut runs = [Vec::new(), Vec::new(), Vec::new()];
     for _ in 0..RUNS {
-        runs[0].push(measure(tedd, &feed));
+        runs[0].push(measure(|folder, port| tedd(folder, port, ""), &feed));
         runs[1].push(measure(gobgpd, &feed));
+        runs[2].push(measure(|folder, port| tedd(folder, port, "state_dir = \"state\""), &feed));
     }
     println!("median (least to most) of {RUNS} runs");
-    let medians = [("tedd", &runs[0]), ("gobgpd", &runs[1])].map(|(name, runs)| {
+    let medians = [("tedd", &runs[0]), ("gobgpd", &runs[1]), ("stored", &runs[2])].map(|(name, runs)| {
         let [seconds, megabytes] = [0, 1].map(|figure| {
             let mut values: Vec<f64> = runs.iter().map(|run| run[figure]).collect();
             values.sort_by(f64::total_cmp);
@@ -56,12 +57,13 @@ fn main() {
         println!("{name:<7} {time:6.3} s ({fastest:.3} to {slowest:.3})  {peak:4.0} MB ({least:.0} to {most:.0})");
         (time, peak)
     });
-    let [(our_time, our_peak), (their_time, their_peak)] = medians;
+    let [(our_time, our_peak), (their_time, their_peak), (stored_time, _)] = medians;
     println!(
         "tedd is {:.1} times as fast, in {:.0} % of the memory",
         their_time / our_time,
         100.0 * our_peak / their_peak
     );
+    println!("until it is on disk too, it takes {:.1} times as long", stored_time / our_time);
 }
 
 /// The seconds from the first byte until the process falls idle, and its peak memory in MB.
@@ -118,10 +120,10 @@ fn cpu_time(id: u32) -> Duration {
     )
 }
 
-fn tedd(folder: &Path, port: u16) -> Subject {
+fn tedd(folder: &Path, port: u16, more: &str) -> Subject {
     let (program, api) = (env!("CARGO_BIN_EXE_tedd"), format!("127.0.0.1:{}", free_port()));
     let settings = format!(
-        "grpc.listen = \"{api}\"\nhttp.listen = \"127.0.0.1:0\"\n\
+        "{more}\ngrpc.listen = \"{api}\"\nhttp.listen = \"127.0.0.1:0\"\n\
          [bgp]\nasn = 65000\nrouter_id = \"192.0.2.100\"\nlisten = \"127.0.0.1:{port}\"\n\
          [[bgp.peer]]\naddress = \"127.0.0.1\"\nasn = 65000\npassive = true\n"
     );

@@ -14,7 +14,9 @@ mod demo;
 mod formats;
 #[doc(hidden)]
 pub mod model;
+mod render;
 mod serve;
+mod store;
 mod ted;
 #[doc(hidden)]
 pub mod wire;

@@ -23,12 +23,12 @@ pub(crate) mod parse;
 mod timestamp;
 pub(crate) mod words;
 
-pub use client::{Client, Error, ErrorKind, Watch};
+pub use client::{Client, Connector, Error, ErrorKind, Watch};
 pub use generated::*;
 pub use timestamp::Timestamp;
 
 /// Where a daemon listens unless its settings say otherwise.
-pub(crate) const DEFAULT_SERVER: &str = "http://127.0.0.1:50061";
+pub(crate) const DEFAULT_SERVER: &str = "127.0.0.1:50061";
 
 /// The proto files, for reflection.
 pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));

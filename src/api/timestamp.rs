@@ -18,11 +18,12 @@ pub struct Timestamp {
     pub nanos: i32,
 }
 
+/// To whole microseconds, as in JSON, so that a time that was printed names the same moment.
 impl From<SystemTime> for Timestamp {
     fn from(time: SystemTime) -> Self {
         let elapsed = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
         let seconds = elapsed.as_secs().min(LAST_SECOND as u64) as i64;
-        Self { seconds, nanos: elapsed.subsec_nanos() as i32 }
+        Self { seconds, nanos: elapsed.subsec_micros() as i32 * 1000 }
     }
 }
 

@@ -6,7 +6,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Remote;
 use crate::{
-    api::{self, Client},
+    api,
     collect::{netlink::Agent, publishers::Publishers},
     config::{self, Config},
     daemon,
@@ -54,15 +54,12 @@ fn prepare(args: Args, config: Config, remote: Remote) -> Result<Agent, String> 
         .into_iter()
         .find(|list| !list.is_empty())
         .unwrap_or(vec![api::DEFAULT_SERVER.to_owned()]);
-    servers
-        .iter()
-        .try_for_each(|server| Client::endpoint(server).map(drop))
-        .map_err(|error| error.to_string())?;
-    let path = remote.token_file.or(config.agent.token_file);
-    let path = path.ok_or(
-        "an agent needs the daemons' write token: give --token-file, or token_file under [agent]",
-    )?;
-    let token = config::read_token(&path).map_err(|what| format!("the token file {what}"))?;
+    let credentials = remote.credentials.or(config.agent.credentials);
+    let connector = credentials.read()?;
+    connector.endpoints(&servers.join(",")).map_err(|error| error.to_string())?;
+    if credentials.token_file.is_none() {
+        return Err("an agent needs the daemons' write token: give --token-file, or token_file under [agent]".to_owned());
+    }
     let host = || {
         std::fs::read_to_string("/proc/sys/kernel/hostname")
             .unwrap_or_default()
@@ -74,5 +71,5 @@ fn prepare(args: Args, config: Config, remote: Remote) -> Result<Agent, String> 
     let name = args.name.or(config.agent.name).unwrap_or_else(host);
     Publishers::check_name(&format!("agent:{name}"))
         .map_err(|what| format!("{name:?} {what}; --name gives another"))?;
-    Ok(Agent { name, servers, token, rules })
+    Ok(Agent { name, servers, connector, rules })
 }

@@ -1,15 +1,15 @@
 //! The command line's grammar and help.
 
-use std::{net::SocketAddr, path::PathBuf};
+use std::{net::SocketAddr, path::PathBuf, time::SystemTime};
 
 use clap::{Parser, Subcommand, ValueEnum};
 use encoding_rs::Encoding;
 
-use super::{agent, overrides};
+use super::{agent, diff, history, log, overrides, remote::Remote};
 use crate::{
     api::{self, Client, ObjectKind, Protocol, View, words},
     config::values,
-    formats::read,
+    formats::{moment, read},
     ted::Area,
 };
 
@@ -17,19 +17,10 @@ use crate::{
 #[derive(Parser)]
 #[command(name = "tedd", version, after_help = "New here? Run `tedd demo`.")]
 pub struct Args {
-    /// The daemon that client commands ask; an agent takes several [default: http://127.0.0.1:50061]
-    #[arg(
-        long,
-        global = true,
-        env = "TEDD_SERVER",
-        value_delimiter = ',',
-        value_name = "URL",
-        display_order = 100
-    )]
-    pub server: Vec<String>,
-    /// A file with the daemon's write token, for commands that write
-    #[arg(long, global = true, env = "TEDD_TOKEN_FILE", value_name = "FILE", display_order = 101)]
-    pub token_file: Option<PathBuf>,
+    #[command(flatten)]
+    pub remote: Remote,
+    #[command(flatten)]
+    pub log: log::Options,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -69,6 +60,11 @@ pub enum Command {
     Agent(agent::Args),
     #[command(flatten)]
     Client(Query),
+    /// Print a script that completes tedd's commands in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the man pages into a folder
+    #[command(hide = true)]
+    Manual { folder: PathBuf },
 }
 
 #[derive(Subcommand)]
@@ -131,13 +127,21 @@ pub enum Query {
         /// announced (damped) or observed (the latest values)
         #[arg(long, value_parser = words::view, default_value = "announced")]
         view: View,
+        /// The announced view as it was then, such as "15m ago" or 2030-01-31T03:12:00Z
+        #[arg(long, value_name = "TIME", value_parser = moment::before_now)]
+        at: Option<SystemTime>,
         /// The format
+
         #[arg(long, default_value = "json")]
         format: Format,
         /// The same as --format json
         #[arg(long, conflicts_with = "format")]
         json: bool,
     },
+    /// Show what was announced of one link over time, and why
+    History(history::Args),
+    /// Show what has changed since a time
+    Diff(diff::Args),
     /// Set, clear or list overrides of links' values, and drains
     #[command(subcommand)]
     Override(overrides::Command),
@@ -308,18 +312,23 @@ impl Filter {
         client: &mut Client,
         kinds: &[ObjectKind],
     ) -> Result<api::Filter, api::Error> {
-        let mut nodes = Vec::new();
-        for name in self.node {
+        let mut filter = self.unresolved(kinds);
+        for name in std::mem::take(&mut filter.nodes) {
             let router = client.node(&name).await?;
             let is_id = router.node_ids.contains(&name);
-            nodes.extend(if is_id { vec![name] } else { router.node_ids });
+            filter.nodes.extend(if is_id { vec![name] } else { router.node_ids });
         }
-        Ok(api::Filter {
+        Ok(filter)
+    }
+
+    /// For the past, whose routers may be gone.
+    pub fn unresolved(self, kinds: &[ObjectKind]) -> api::Filter {
+        api::Filter {
             protocols: self.protocol.into_iter().flatten().map(i32::from).collect(),
             areas: self.area,
             topology_ids: self.topology,
-            nodes,
+            nodes: self.node,
             kinds: kinds.iter().map(|&kind| kind.into()).collect(),
-        })
+        }
     }
 }

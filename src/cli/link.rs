@@ -23,10 +23,7 @@ pub async fn show(
     json: bool,
     out: &mut Output,
 ) -> anyhow::Result<()> {
-    let id = match to {
-        Some(to) => between(client, link, to).await?,
-        None => link.to_owned(),
-    };
+    let id = identify(client, link, to).await?;
     let answer = client.link(&id).await?;
     if json {
         out.json(&answer)?
@@ -36,7 +33,9 @@ pub async fn show(
     Ok(())
 }
 
-async fn between(client: &mut Client, from: &str, to: &str) -> anyhow::Result<String> {
+/// The id of the link between two routers. Without `to`, `from` names the link itself.
+pub async fn identify(client: &mut Client, from: &str, to: Option<&str>) -> anyhow::Result<String> {
+    let Some(to) = to else { return Ok(from.to_owned()) };
     let (senders, receivers) = (client.node(from).await?.node_ids, client.node(to).await?.node_ids);
     let filter = api::Filter {
         nodes: senders.clone(),

@@ -2,74 +2,63 @@
 
 mod agent;
 mod args;
+mod diff;
 mod export;
+mod history;
 mod link;
 mod links;
+mod log;
 mod names;
 mod nodes;
 mod output;
 mod overrides;
+mod prose;
+mod remote;
 mod replay;
 mod status;
 mod watch;
 
-use std::{io::Write, path::PathBuf, process::ExitCode};
+use std::{process::ExitCode, sync::Arc};
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use self::{
-    args::{Args, Command, Format, Listen},
-    names::Names,
+    args::{Args, Command, Listen},
     output::Output,
+    remote::Remote,
 };
 use crate::{
-    api::{self, Client},
     config::{self, Config},
-    daemon::Daemon,
+    daemon::{Daemon, Loader},
     demo,
     model::text::{Printable, counted},
 };
 
-/// The daemons that the flags name.
-struct Remote {
-    servers: Vec<String>,
-    token_file: Option<PathBuf>,
-}
-
 /// Exit status: 0 done, 1 failed, 2 wrong usage or settings.
 pub fn main() -> ExitCode {
-    let Args { server, token_file, command } = Args::parse();
-    let logger = tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
-    if matches!(command, Command::Serve { .. } | Command::Demo { .. } | Command::Agent(_)) {
-        logger.init();
-    } else {
-        logger.without_time().init();
+    let Args { remote, log, command } = Args::parse();
+    log.start(matches!(command, Command::Serve { .. } | Command::Demo { .. } | Command::Agent(_)));
+    match run(remote, command) {
+        Err(error) if !output::is_closed(&error) => {
+            log.last_words(&error);
+            ExitCode::from(if error.is::<config::Error>() { 2 } else { 1 })
+        }
+        _ => ExitCode::SUCCESS,
     }
-    let Err(error) = run(Remote { servers: server, token_file }, command) else {
-        return ExitCode::SUCCESS;
-    };
-    if output::is_closed(&error) {
-        return ExitCode::SUCCESS;
-    }
-    // If standard error is closed too, the status alone must tell.
-    let _ = writeln!(std::io::stderr(), "error: {}", Printable(&format!("{error:#}")));
-    ExitCode::from(if error.is::<config::Error>() { 2 } else { 1 })
 }
 
 fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
     let mut out = Output::new();
     match command {
         Command::Serve { config, capture, topology, listen, reading } => {
-            let mut config = settings(config.as_deref(), &listen)?;
+            let loader: Loader = Arc::new(move || settings(config.as_deref(), &listen));
+            let mut config = loader()?;
             config.capture.topology = reading.options();
             let files = capture
                 .into_iter()
                 .map(|path| (path, false))
                 .chain(topology.into_iter().map(|path| (path, true)));
-            block_on(Daemon::new(config, &files.collect::<Vec<_>>())?.run())?;
+            block_on(Daemon::new(config, &files.collect::<Vec<_>>())?.run(Some(loader)))?;
         }
         Command::Agent(args) => {
             let config = settings(args.config.as_deref(), &Listen::default())?;
@@ -84,7 +73,7 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
             block_on(demo::run(daemon, backbone, addresses))?;
         }
         Command::Check { config: path } => {
-            let Config { grpc, http, bgp, bmp, igp, netlink, overrides, .. } =
+            let Config { grpc, http, bgp, bmp, igp, netlink, overrides, state, .. } =
                 settings(Some(&path), &Listen::default())?;
             let (path, peers) =
                 (path.to_string_lossy(), counted(bgp.peers.len(), "BGP peer", "BGP peers"));
@@ -95,6 +84,9 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
             ];
             let others: String = (counts.into_iter().filter(|(count, ..)| *count > 0))
                 .map(|(count, one, many)| format!(", {}", counted(count, one, many)))
+                .chain(state.map(|state| {
+                    format!(", state in {}", Printable(&state.folder.to_string_lossy()))
+                }))
                 .chain(bmp.map(|bmp| format!(", BMP on {}", bmp.listen)))
                 .collect();
             out.line(format_args!(
@@ -108,81 +100,16 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
             let config = settings(replay.config.as_deref(), &Listen::default())?;
             replay::run(&replay, config, &mut out)?;
         }
-        Command::Client(query) => {
-            let has_token = remote.token_file.is_some();
-            block_on(async { ask(connect(remote).await?, query, &mut out).await }).map_err(
-                |error| {
-                    let is_denied =
-                        error.downcast_ref().map(api::Error::kind) == Some(api::ErrorKind::Denied);
-                    match is_denied && !has_token {
-                        true => anyhow::anyhow!(
-                            "{error}; --token-file or TEDD_TOKEN_FILE names a file with the token"
-                        ),
-                        false => error,
-                    }
-                },
-            )?
+        Command::Client(query) => block_on(remote.ask(query, &mut out))?,
+        Command::Completions { shell } => {
+            // The generator panics on an output that closes.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Args::command(), "tedd", &mut script);
+            out.bytes(&script)?;
         }
+        Command::Manual { folder } => clap_mangen::generate_to(Args::command(), folder)?,
     }
     Ok(out.flush()?)
-}
-
-async fn ask(mut client: Client, query: args::Query, out: &mut Output) -> anyhow::Result<()> {
-    use args::Query;
-    match query {
-        Query::Status { json: true } => out.json(&client.status().await?)?,
-        Query::Status { json: false } => status::print(&client.status().await?, out)?,
-        Query::Nodes { filter, ids, json } => {
-            nodes::list(&mut client, filter, ids, json, out).await?
-        }
-        Query::Node { name, json } => nodes::show(&mut client, &name, json, out).await?,
-        Query::Links(options) => links::list(&mut client, options, out).await?,
-        Query::Link { link, to, json } => {
-            link::show(&mut client, &link, to.as_deref(), json, out).await?
-        }
-        Query::Watch { filter, kind, json } => {
-            let filter = filter.resolve(&mut client, &kind).await?;
-            watch::run(client, filter, json, out).await?;
-        }
-        Query::Snapshot { filter, kind, view, format, .. } => {
-            let filter = filter.resolve(&mut client, &kind).await?;
-            let snapshot = client.snapshot(view, filter).await?;
-            // A filter may leave out the nodes that links lead to.
-            let names = if format == Format::Json {
-                Names::new([])
-            } else {
-                Names::fetch(&mut client).await?
-            };
-            export::print(&snapshot, &names, format, out)?;
-        }
-        Query::Override(command) => overrides::run(&mut client, command, out).await?,
-    }
-    Ok(())
-}
-
-async fn connect(Remote { servers, token_file }: Remote) -> anyhow::Result<Client> {
-    let server = match &servers[..] {
-        [] => api::DEFAULT_SERVER,
-        [server] => server,
-        _ => {
-            return Err(config::Error(
-                "this command asks one server; only an agent takes several".to_owned(),
-            )
-            .into());
-        }
-    };
-    let token = token_file.as_deref().map(config::read_token).transpose();
-    let token = token.map_err(|what| config::Error(format!("the token file {what}")))?;
-    let client = Client::connect(server).await.map_err(|error| match error.kind() {
-        api::ErrorKind::InvalidRequest => config::Error(error.to_string()).into(),
-        _ => anyhow::anyhow!(
-            "{error}; is `tedd serve` running there? --server or TEDD_SERVER names another"
-        ),
-    })?;
-    Ok(match token {
-        Some(token) => client.with_token(&token)?,
-        None => client,
-    })
 }
 
 fn settings(path: Option<&std::path::Path>, listen: &Listen) -> Result<Config, config::Error> {
@@ -192,8 +119,8 @@ fn settings(path: Option<&std::path::Path>, listen: &Listen) -> Result<Config, c
         (&mut config.http, listen.http_listen, "http"),
     ] {
         if let Some(address) = flag {
-            *listener = listener
-                .moved_to(address, section)
+            listener
+                .move_to(address)
                 .map_err(|what| config::Error(format!("--{section}-listen {what}")))?;
         }
     }

@@ -1,8 +1,10 @@
 //! What people call the nodes that ids stand for.
 
+use std::time::SystemTime;
+
 use crate::{
     api::{self, Client, ObjectKind, View, words},
-    model::{NodeKey, NodeNames, Routers},
+    model::{LinkKey, NodeKey, NodeNames, Routers},
 };
 
 pub struct Names {
@@ -30,7 +32,7 @@ impl Names {
     }
 
     pub async fn fetch(client: &mut Client) -> Result<Self, api::Error> {
-        Ok(Self::new(&all_nodes(client).await?))
+        Ok(Self::new(&nodes_at(client, None).await?))
     }
 
     pub fn node(&self, id: &str) -> String {
@@ -38,14 +40,29 @@ impl Names {
         self.labels.get(id).cloned().unwrap_or_else(parsed)
     }
 
+    /// Its routers, and the id.
+    pub fn link_id(&self, id: &str) -> String {
+        let ends = id
+            .parse()
+            .map(|key: LinkKey| [key.local, key.remote].map(|node| self.node(&node.to_string())));
+        format!("{}  {id}", ends.unwrap_or_default().join(" -> "))
+    }
+
     pub fn link(&self, link: &api::Link) -> String {
         format!("{} -> {}", self.node(&link.local_node), self.node(&link.remote_node))
     }
 }
 
-pub async fn all_nodes(client: &mut Client) -> Result<Vec<api::Node>, api::Error> {
+/// Without a time, those there are now.
+pub async fn nodes_at(
+    client: &mut Client,
+    time: Option<SystemTime>,
+) -> Result<Vec<api::Node>, api::Error> {
     let filter = api::Filter { kinds: vec![ObjectKind::Node.into()], ..Default::default() };
-    Ok(client.snapshot(View::Announced, filter).await?.nodes)
+    Ok(match time {
+        Some(time) => client.snapshot_at(time, filter).await?.nodes,
+        None => client.snapshot(View::Announced, filter).await?.nodes,
+    })
 }
 
 /// The protocol, with the topology and area where they are not the usual ones.

@@ -13,9 +13,10 @@ use super::{
 };
 use crate::{
     api::{self, Attribute, Client, LinkAttributes, parse},
-    config::{self, values},
+    config,
     formats::{
         columns::{COLUMNS, Column},
+        moment,
         quantity::Notation,
         units,
     },
@@ -23,7 +24,7 @@ use crate::{
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Override values of a link, or drain it; lasts until it is cleared or the daemon stops
+    /// Override values of a link, or drain it; with state_dir it outlasts a restart
     Set(Box<Set>),
     /// Take a link's overrides away
     Clear {
@@ -55,7 +56,7 @@ pub struct Set {
     #[arg(long = "for", value_name = "TIME", value_parser = humantime::parse_duration)]
     lifetime: Option<Duration>,
     /// End at this time, such as 2030-01-31T06:00:00Z
-    #[arg(long, value_name = "TIME", value_parser = values::time, conflicts_with = "lifetime")]
+    #[arg(long, value_name = "TIME", value_parser = moment::exact, conflicts_with = "lifetime")]
     until: Option<SystemTime>,
     /// Say why
     #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]

@@ -19,7 +19,8 @@ use crate::{
     config::Config,
     daemon::recording::{self, Listener},
     model::{Now, text::Printable},
-    serve::{self, document::Document, render},
+    render,
+    serve::{self, document::Document},
     ted::{self, Follower, Selection, Snapshot, Step, Ted, View, damping::Damping},
 };
 
@@ -72,7 +73,7 @@ pub fn run(replay: &Replay, config: Config, out: &mut Output) -> anyhow::Result<
 }
 
 /// The cores make the pieces in turn.
-fn print_json(document: &Document, out: &mut Output) -> io::Result<()> {
+fn print_json(document: &Document<ted::Item>, out: &mut Output) -> io::Result<()> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
     std::thread::scope(|scope| {
         let maker = |first| {

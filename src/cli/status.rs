@@ -31,6 +31,15 @@ pub fn print(status: &api::Status, out: &mut Output) -> io::Result<()> {
         .iter()
         .fold((0, 0), |(a, s), group| (a + group.announcements, s + group.suppressions));
     out.line(format_args!("damping: {announced} announced, {suppressed} held back"))?;
+    if let Some(state) = &status.state {
+        let history = state.history_start_time.map_or("no history".to_owned(), |start| {
+            format!("history since {}", units::time(Some(start)))
+        });
+        out.line(format_args!(
+            "state: {history}, {} on disk",
+            bytesize::ByteSize(state.bytes).display().si()
+        ))?;
+    }
     let sources = &status.sources;
     if !sources.is_empty() {
         let count = |number: u64| Some(number.to_string());
@@ -59,10 +68,27 @@ pub fn print(status: &api::Status, out: &mut Output) -> io::Result<()> {
             out.facts(facts)?;
         }
     }
-    if !status.hints.is_empty() {
+    let problems = status
+        .state
+        .iter()
+        .flat_map(|state| &state.problems)
+        .map(|problem| format!("error: {problem}"));
+    let reload = (!status.reload_error.is_empty())
+        .then(|| format!("error: the last reload was refused: {}", status.reload_error));
+    let refusing = status.listeners.iter().filter(|listener| !listener.last_refusal.is_empty());
+    let refusals = refusing.map(|listener| {
+        let count = counted(listener.refusals.values().sum::<u64>(), "refusal", "refusals");
+        format!("{}: {count}; last it {}", listener.name, listener.last_refusal)
+    });
+    let remarks: Vec<_> = problems
+        .chain(reload)
+        .chain(refusals)
+        .chain(status.hints.iter().map(|hint| format!("hint: {hint}")))
+        .collect();
+    if !remarks.is_empty() {
         out.line("")?;
     }
-    status.hints.iter().try_for_each(|hint| out.text(&format!("hint: {hint}")))
+    remarks.iter().try_for_each(|remark| out.text(remark))
 }
 
 pub fn totals<N: TryInto<u64>>(nodes: N, links: N, prefixes: N) -> String {

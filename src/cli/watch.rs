@@ -1,30 +1,22 @@
 //! `tedd watch`: a line for each object, and then for each change. It outlasts a restart of the
 //! daemon, and its lines always add up to the TED.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    io,
-    os::fd::AsFd,
-    time::Duration,
-};
+use std::{collections::BTreeMap, io, os::fd::AsFd, time::Duration};
 
 use tokio::{io::Interest, net::unix::pipe};
 
 use super::{
-    link, links,
-    names::{self, Names},
-    nodes,
-    output::{Output, flags},
+    link, names,
+    output::Output,
+    prose::{self, Prose},
 };
 use crate::{
-    api::{self, Client, ErrorKind, Reason, change::Object, watch_response::Event},
+    api::{self, Client, ErrorKind, Reason, watch_response::Event},
     formats::units,
-    model::{Kind, LinkKey, text::Printable},
+    model::{Kind, text::Printable},
 };
 
 const RETRY: Duration = Duration::from_secs(1);
-/// The values that a line shows of a link that has no earlier line.
-const MAIN_VALUES: [&str; 4] = ["delay", "loss", "LBU", "LRBU"];
 
 pub async fn run(
     mut client: Client,
@@ -33,11 +25,8 @@ pub async fn run(
     out: &mut Output,
 ) -> anyhow::Result<()> {
     // The filter may hide the nodes that give links their names.
-    let nodes = if json { Vec::new() } else { names::all_nodes(&mut client).await? };
-    let prose = (!json).then(|| Prose {
-        nodes: nodes.into_iter().map(|node| (node.id.clone(), node)).collect(),
-        ..Prose::default()
-    });
+    let prose =
+        if json { None } else { Some(Prose::new(names::nodes_at(&mut client, None).await?)) };
     let mut watcher = Watcher {
         out,
         prose,
@@ -130,14 +119,7 @@ impl Watcher<'_> {
         if self.heading.replace(heading.clone()).is_none() {
             self.known.values_mut().for_each(|confirmed| *confirmed = false);
         }
-        let nodes = chunk.nodes.into_iter().map(Object::Node);
-        let links = chunk.links.into_iter().map(|link| Object::Link(link.into()));
-        let (prefixes, sids) = (
-            chunk.prefixes.into_iter().map(Object::Prefix),
-            chunk.srv6_sids.into_iter().map(Object::Srv6Sid),
-        );
-        let mut objects = nodes.chain(links).chain(prefixes).chain(sids);
-        objects.try_for_each(|object| {
+        prose::objects(chunk).try_for_each(|object| {
             self.print(api::Change { object: Some(object), ..heading.clone() })
         })
     }
@@ -146,12 +128,7 @@ impl Watcher<'_> {
         let Some(heading) = self.heading.take() else { return Ok(()) };
         let gone: Vec<_> = self.known.extract_if(.., |_, confirmed| !*confirmed).collect();
         gone.into_iter().try_for_each(|((kind, id), _)| {
-            let object = match kind {
-                Kind::Node => Object::RemovedNode(id),
-                Kind::Link => Object::RemovedLink(id),
-                Kind::Prefix => Object::RemovedPrefix(id),
-                Kind::Sid => Object::RemovedSrv6Sid(id),
-            };
+            let object = prose::removal(kind, id);
             self.print(api::Change {
                 reason: Reason::Removed.into(),
                 object: Some(object),
@@ -162,16 +139,7 @@ impl Watcher<'_> {
 
     fn print(&mut self, change: api::Change) -> io::Result<()> {
         let Some(object) = &change.object else { return Ok(()) };
-        let (kind, id, exists) = match object {
-            Object::Node(node) => (Kind::Node, &node.id, true),
-            Object::Link(link) => (Kind::Link, &link.id, true),
-            Object::Prefix(prefix) => (Kind::Prefix, &prefix.id, true),
-            Object::Srv6Sid(sid) => (Kind::Sid, &sid.id, true),
-            Object::RemovedNode(id) => (Kind::Node, id, false),
-            Object::RemovedLink(id) => (Kind::Link, id, false),
-            Object::RemovedPrefix(id) => (Kind::Prefix, id, false),
-            Object::RemovedSrv6Sid(id) => (Kind::Sid, id, false),
-        };
+        let (kind, id, exists) = prose::identity(object);
         let key = (kind, id.clone());
         if exists {
             self.known.insert(key, true)
@@ -186,96 +154,5 @@ impl Watcher<'_> {
             prose.describe(object)
         );
         self.out.text(line.trim_end())
-    }
-}
-
-/// Puts changes into words.
-#[derive(Default)]
-struct Prose {
-    nodes: HashMap<String, api::Node>,
-    /// Rebuilt when next needed after a node has changed.
-    names: Option<Names>,
-    values: HashMap<String, Vec<link::Row>>,
-}
-
-impl Prose {
-    fn describe(&mut self, object: &Object) -> String {
-        match object {
-            Object::Node(node) => {
-                let same = |old: api::Node| {
-                    (old.name, old.router_ids) == (node.name.clone(), node.router_ids.clone())
-                };
-                if !self.nodes.insert(node.id.clone(), node.clone()).is_some_and(same) {
-                    self.names = None;
-                }
-                format!("node {}  {}", self.node_alone(&node.id), nodes::node_flags(node))
-            }
-            Object::Link(link) => {
-                let end = links::local_end(link).map(|end| format!(" ({end})")).unwrap_or_default();
-                format!(
-                    "link {}{end}  {}  {}",
-                    self.names().link(link),
-                    self.news(link),
-                    links::link_flags(link)
-                )
-            }
-            Object::Prefix(prefix) => {
-                format!(
-                    "prefix {} at {}  {}",
-                    prefix.prefix,
-                    self.names().node(&prefix.node),
-                    flags([(prefix.stale, "stale")])
-                )
-            }
-            Object::Srv6Sid(sid) => format!(
-                "SID {} at {}  {}",
-                sid.sid,
-                self.names().node(&sid.node),
-                flags([(sid.stale, "stale")])
-            ),
-            Object::RemovedNode(id) => format!("node {}", self.node_alone(id)),
-            Object::RemovedLink(id) => {
-                self.values.remove(id);
-                let ends = id.parse::<LinkKey>().map(|key| {
-                    [key.local, key.remote].map(|node| self.names().node(&node.to_string()))
-                });
-                format!("link {}  {id}", ends.unwrap_or_default().join(" -> "))
-            }
-            Object::RemovedPrefix(id) => format!("prefix {id}"),
-            Object::RemovedSrv6Sid(id) => format!("SID {id}"),
-        }
-    }
-
-    /// The values that differ from the link's last line.
-    fn news(&mut self, link: &api::Link) -> String {
-        let rows = link::rows(link);
-        let parts: Vec<String> = match self.values.insert(link.id.clone(), rows.clone()) {
-            Some(earlier) => {
-                let changed = earlier.into_iter().zip(rows).filter(|(old, new)| old != new);
-                changed
-                    .map(|((name, _, old), (.., new))| {
-                        format!(
-                            "{name} {} -> {}",
-                            old.as_deref().unwrap_or("-"),
-                            new.as_deref().unwrap_or("-")
-                        )
-                    })
-                    .collect()
-            }
-            None => {
-                let main = rows.into_iter().filter(|(name, ..)| MAIN_VALUES.contains(name));
-                main.filter_map(|(name, _, value)| Some(format!("{name} {}", value?))).collect()
-            }
-        };
-        parts.join(", ")
-    }
-
-    /// Names a node without a look at all the others, which a burst of nodes would make slow.
-    fn node_alone(&self, id: &str) -> String {
-        format!("{}  {id}", Names::new(self.nodes.get(id)).node(id))
-    }
-
-    fn names(&mut self) -> &Names {
-        self.names.get_or_insert_with(|| Names::new(self.nodes.values()))
     }
 }

@@ -20,7 +20,8 @@ use crate::ted::Report;
 /// sender down and nothing is dropped.
 pub type Intake = tokio::sync::mpsc::Sender<Report>;
 
-async fn when_some<F: Future>(future: Option<F>) -> F::Output {
+/// Without a future, it waits for ever.
+pub async fn when_some<F: Future>(future: Option<F>) -> F::Output {
     match future {
         Some(future) => future.await,
         None => std::future::pending().await,

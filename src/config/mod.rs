@@ -2,41 +2,42 @@
 
 mod bgp;
 mod bmp;
+mod credentials;
 mod damping;
 mod igp;
 mod key;
+mod listener;
 mod locate;
 mod netlink;
 mod overrides;
+mod state;
 #[cfg(test)]
 mod tests;
+mod tls;
 mod token;
 pub mod values;
 
 use std::{
     fs::File,
     io::{self, Read},
-    net::{Ipv4Addr, SocketAddr},
-    path::Path,
+    path::{Path, PathBuf},
     time::SystemTime,
 };
 
 use serde::Deserialize;
 
-use self::{
-    locate::Problem,
-    values::{Address, Span},
-};
 pub use self::{
+    credentials::Credentials,
+    listener::Listener,
     netlink::{Agent, rules_for},
-    token::read_token,
 };
+use self::{locate::Problem, values::Span};
 use crate::{
     collect,
     formats::text::{self, Decoded},
     model::Overlay,
-    serve::access::Token,
-    ted,
+    serve::quota::Limits,
+    store, ted,
 };
 
 /// A thousand peers take a tenth of it.
@@ -60,30 +61,13 @@ pub struct Config {
     pub agent: Agent,
     /// Each with its expiry.
     pub overrides: Vec<(Overlay, Option<SystemTime>)>,
-    pub write_token: Option<Token>,
+    pub is_writable: bool,
+    pub limits: Limits,
+    pub state: Option<store::Settings>,
     pub capture: collect::capture::Settings,
     pub ted: ted::Settings,
     /// What is allowed, but unlikely to be meant.
     pub warnings: Vec<String>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Listener {
-    pub address: SocketAddr,
-    allow_insecure: bool,
-}
-
-impl Listener {
-    /// Anyone who reaches a listener can read the whole network from it.
-    pub fn moved_to(self, address: SocketAddr, section: &str) -> Result<Self, String> {
-        if address.ip().to_canonical().is_loopback() || self.allow_insecure {
-            return Ok(Self { address, ..self });
-        }
-        Err(format!(
-            "is {address}, which is not loopback, and the listener has no encryption, and anyone may read from it; \
-             set allow_insecure = true under [{section}] to serve there all the same"
-        ))
-    }
 }
 
 impl Config {
@@ -110,8 +94,11 @@ impl Config {
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 struct Sections {
     sync_wait: Option<Span>,
-    grpc: Grpc,
-    http: Http,
+    state_dir: Option<PathBuf>,
+    history: Option<state::History>,
+    grpc: listener::Grpc,
+    http: listener::Http,
+    limits: listener::LimitsSection,
     bgp: bgp::Section,
     bmp: Option<bmp::Section>,
     isis: Vec<igp::Isis>,
@@ -127,36 +114,17 @@ struct Sections {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
-struct Grpc {
-    listen: Option<Address>,
-    allow_insecure: bool,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a table")]
-struct Http {
-    listen: Option<Address>,
-    allow_insecure: bool,
-    link_metrics: Option<bool>,
-    max_link_metrics: Option<usize>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a table")]
 struct Router {
     nodes: Vec<String>,
 }
 
 impl Sections {
     fn check(self, folder: &Path) -> Result<Config, Problem> {
-        let listener = |section: &str, listen: Option<Address>, port: u16, allow_insecure: bool| {
-            let default = Listener { address: (Ipv4Addr::LOCALHOST, port).into(), allow_insecure };
-            let moved =
-                listen.map_or(Ok(default), |Address(address)| default.moved_to(address, section));
-            moved.map_err(|what| Problem::new(format!("{section}.listen"), what))
-        };
-        let grpc = listener("grpc", self.grpc.listen, 50061, self.grpc.allow_insecure)?;
-        let http = listener("http", self.http.listen, 9761, self.http.allow_insecure)?;
+        let mut warnings = Vec::new();
+        let tokens = self.auth.check(folder, &mut warnings)?;
+        let max_links = self.http.max_link_metrics.unwrap_or(50_000);
+        let max_link_metrics = self.http.link_metrics.unwrap_or(true).then_some(max_links);
+        let (grpc, http) = (self.grpc.check(&tokens, folder)?, self.http.check(&tokens, folder)?);
         if grpc.address == http.address && grpc.address.port() != 0 {
             return Err(Problem::new(
                 "http.listen",
@@ -167,7 +135,6 @@ impl Sections {
             let what = "has fewer than two names; list the nodes that are one router";
             return Err(Problem::new(format!("router[{index}].nodes"), what));
         }
-        let mut warnings = Vec::new();
         let (bgp, mut capture) = self.bgp.check(folder, &mut warnings)?;
         let bmp = self.bmp.map(bmp::Section::check).transpose()?;
         let igp = igp::check(&self.isis, &self.ospf, capture.asn, folder)?;
@@ -182,13 +149,13 @@ impl Sections {
             routers: self.router.into_iter().map(|router| router.nodes).collect(),
             own_nodes: igp.iter().flat_map(collect::igp::Settings::own_nodes).collect(),
         };
-        let max_links = self.http.max_link_metrics.unwrap_or(50_000);
-        let max_link_metrics = self.http.link_metrics.unwrap_or(true).then_some(max_links);
         Ok(Config {
             netlink: netlink::check(self.netlink)?,
             agent: self.agent.check(folder)?,
             overrides: overrides::check(self.overrides, &mut warnings)?,
-            write_token: self.auth.check(folder, &mut warnings)?,
+            is_writable: !tokens.write.is_empty(),
+            limits: self.limits.check(),
+            state: state::check(self.state_dir, self.history, folder)?,
             grpc,
             http,
             max_link_metrics,

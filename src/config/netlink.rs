@@ -8,6 +8,7 @@ use std::{
 use serde::Deserialize;
 
 use super::{
+    Credentials,
     locate::Problem,
     values::{self, Span},
 };
@@ -38,6 +39,9 @@ pub struct Section {
 pub struct AgentSection {
     servers: Vec<String>,
     token_file: Option<PathBuf>,
+    ca_file: Option<PathBuf>,
+    cert_file: Option<PathBuf>,
+    key_file: Option<PathBuf>,
     name: Option<String>,
 }
 
@@ -45,7 +49,7 @@ pub struct AgentSection {
 #[derive(Clone, Debug, Default)]
 pub struct Agent {
     pub servers: Vec<String>,
-    pub token_file: Option<PathBuf>,
+    pub credentials: Credentials,
     pub name: Option<String>,
 }
 
@@ -123,10 +127,11 @@ impl AgentSection {
         {
             return Err(Problem::new("agent.name", what));
         }
+        let Self { servers, token_file, ca_file, cert_file, key_file, name } = self;
         Ok(Agent {
-            servers: self.servers,
-            token_file: self.token_file.map(|path| folder.join(path)),
-            name: self.name,
+            servers,
+            credentials: Credentials { token_file, ca_file, cert_file, key_file }.within(folder),
+            name,
         })
     }
 }

@@ -4,11 +4,12 @@ use std::time::SystemTime;
 
 use toml::{Table, Value};
 
-use super::{locate::Problem, values};
+use super::locate::Problem;
 use crate::{
     api::{self, parse},
-    formats::{columns::COLUMNS, quantity::Notation},
+    formats::{columns::COLUMNS, moment, quantity::Notation},
     model::Overlay,
+    ted::MAX_OVERRIDES,
 };
 
 const KEYS: [&str; 6] = ["link", "from", "to", "drain", "expires", "comment"];
@@ -21,6 +22,10 @@ pub fn check(
     sections: Vec<Section>,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<(Overlay, Option<SystemTime>)>, Problem> {
+    if sections.len() > MAX_OVERRIDES as usize {
+        let what = format!("is one too many; the limit is {MAX_OVERRIDES}");
+        return Err(Problem::new(format!("override[{MAX_OVERRIDES}]"), what));
+    }
     let mut overrides = Vec::new();
     for (index, section) in sections.into_iter().enumerate() {
         let mut request = api::SetOverrideRequest::default();
@@ -36,7 +41,7 @@ pub fn check(
             Overlay { lifetime: Some(left), .. } if left.is_zero() => {
                 warnings.push(format!("override[{index}] has expired, and does nothing"))
             }
-            overlay => overrides.push((overlay, end)),
+            overlay => overrides.push((Overlay { lifetime: None, ..overlay }, end)),
         }
     }
     Ok(overrides)
@@ -52,7 +57,7 @@ fn set(request: &mut api::SetOverrideRequest, key: &str, value: &Value) -> Resul
         "drain" => {
             request.drain = value.as_bool().ok_or(wrong("expected true or false".to_owned()))?
         }
-        "expires" => request.expire_time = Some(values::time(&text(value)).map_err(wrong)?.into()),
+        "expires" => request.expire_time = Some(moment::exact(&text(value)).map_err(wrong)?.into()),
         "comment" => request.comment = text(value),
         _ => {
             // The proto's name has the unit in it.

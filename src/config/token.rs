@@ -1,52 +1,61 @@
-//! `[auth]`, and files with a token.
+//! `[auth]`, and files with tokens.
 
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
 use super::{locate::Problem, read_text};
-use crate::{formats::text::trim, serve::access::Token};
+use crate::{
+    formats::text::trim,
+    serve::access::{Token, Tokens},
+};
 
-const MAX_FILE_BYTES: u64 = 4096;
+/// Room for a token for each of a thousand clients.
+const MAX_FILE_BYTES: u64 = 64 << 10;
 /// Fewer can be guessed.
 const ADVISED_LENGTH: usize = 16;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct Section {
+    read_token_file: Option<PathBuf>,
     write_token_file: Option<PathBuf>,
 }
 
 impl Section {
-    pub fn check(
-        self,
-        folder: &Path,
-        warnings: &mut Vec<String>,
-    ) -> Result<Option<Token>, Problem> {
-        let Some(path) = self.write_token_file else { return Ok(None) };
-        let token = read_token(&folder.join(path))
-            .map_err(|what| Problem::new("auth.write_token_file", what))?;
-        if token.len() < ADVISED_LENGTH {
-            warnings.push(format!(
-                "the write token has under {ADVISED_LENGTH} characters, so it may be guessed"
-            ));
+    pub fn check(self, folder: &Path, warnings: &mut Vec<String>) -> Result<Tokens, Problem> {
+        let mut tokens = |role: &str, path: Option<PathBuf>| {
+            let secrets = path.map_or(Ok(Vec::new()), |path| read(&folder.join(path)));
+            let secrets =
+                secrets.map_err(|what| Problem::new(format!("auth.{role}_token_file"), what))?;
+            if secrets.iter().any(|secret| secret.len() < ADVISED_LENGTH) {
+                warnings.push(format!(
+                    "a {role} token has under {ADVISED_LENGTH} characters, so it may be guessed"
+                ));
+            }
+            Ok(secrets.iter().map(|secret| Token::new(secret.as_bytes())).collect::<Vec<_>>())
+        };
+        let (read, write) =
+            (tokens("read", self.read_token_file)?, tokens("write", self.write_token_file)?);
+        if read.iter().any(|token| token.is_among(&write)) {
+            warnings.push("a read token is also a write token, so it can write".to_owned());
         }
-        Ok(Some(Token::new(token.as_bytes())))
+        Ok(Tokens { read, write })
     }
 }
 
-/// The error never shows what the file holds.
-pub fn read_token(path: &Path) -> Result<String, String> {
+/// One a line, and at least one. The error never shows what the file holds.
+pub fn read(path: &Path) -> Result<Vec<String>, String> {
     let text = read_text(path, MAX_FILE_BYTES)
         .map_err(|error| format!("cannot be read; {}: {error}", path.display()))?
         .text;
-    match trim(&text) {
-        token if !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic()) => {
-            Ok(token.to_owned())
-        }
-        _ => Err(format!(
-            "holds no usable token; {} must have one word of printable ASCII",
+    let lines = text.lines().map(trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let tokens: Vec<String> = lines.map(str::to_owned).collect();
+    if tokens.is_empty() || !tokens.concat().bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(format!(
+            "holds no usable token; each line of {} must be one word of printable ASCII, or begin with #",
             path.display()
-        )),
+        ));
     }
+    Ok(tokens)
 }

@@ -1,12 +1,8 @@
 //! Values with units, as settings and flags write them.
 
-use std::{
-    net::SocketAddr,
-    time::{Duration, SystemTime},
-};
+use std::{net::SocketAddr, time::Duration};
 
 use serde::{Deserialize, Deserializer, de::Error};
-use toml::value::Offset;
 
 use crate::{
     formats::quantity::{Dimension, Notation},
@@ -63,18 +59,18 @@ pub fn bandwidth(text: &str) -> Result<Bandwidth, String> {
         .ok_or_else(|| "expected a bandwidth above 0, such as 10G".to_owned())
 }
 
-/// RFC 3339, such as `2030-01-31T06:00:00+01:00`. It must say what time zone it is in.
-pub fn time(text: &str) -> Result<SystemTime, String> {
-    let read = || {
-        let mut time: toml::value::Datetime = text.parse().ok()?;
-        let east = match time.offset.replace(Offset::Z)? {
-            Offset::Z => 0,
-            Offset::Custom { minutes } => minutes,
-        };
-        time.time.as_mut()?.second.get_or_insert(0);
-        let local = humantime::parse_rfc3339(&time.to_string()).ok()?;
-        let span = Duration::from_secs(60 * u64::from(east.unsigned_abs()));
-        if east > 0 { local.checked_sub(span) } else { local.checked_add(span) }
-    };
-    read().ok_or_else(|| "expected a time with its zone, such as 2030-01-31T06:00:00Z".to_owned())
+/// Such as `500MB` or `2GiB`.
+#[derive(Clone, Copy, Debug)]
+pub struct Size(pub u64);
+
+impl<'de> Deserialize<'de> for Size {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)
+            .ok()
+            .filter(|text| text.ends_with(char::is_alphabetic));
+        let size = text.and_then(|text| text.parse::<bytesize::ByteSize>().ok());
+        size.map(|size| Self(size.as_u64())).ok_or_else(|| {
+            D::Error::custom(r#"expected a size with its unit, such as "500MB" or "2GiB""#)
+        })
+    }
 }

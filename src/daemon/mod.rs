@@ -5,50 +5,66 @@
 
 mod engine;
 pub mod recording;
+mod reload;
+mod systemd;
 
 use std::{
     net::{SocketAddr, TcpListener},
     path::PathBuf,
     sync::Arc,
-    time::{Duration, SystemTime},
+    time::Duration,
 };
 
 use anyhow::{Context, anyhow};
 use tokio::{
     signal::unix::{SignalKind, signal},
-    sync::{mpsc, oneshot},
+    sync::{mpsc, oneshot, watch},
     task::JoinSet,
+    time::timeout,
 };
-use tokio_util::sync::CancellationToken;
 
+pub use self::reload::Loader;
+use self::reload::{Reloader, SettingsOverrides};
 use crate::{
-    collect::{bgp::Speaker, bmp, clock, igp::Circuits, netlink},
+    collect::{bgp, bmp, clock, igp::Circuits, netlink, when_some},
     config::Config,
-    model::Overlay,
-    serve::{Service, access::Token, grpc, http, ingest::Ingest},
-    ted::{
-        self, Desk, Published, Source, SourceKind, SourceSettings, Sources, State, Ted,
-        damping::Damping,
+    model::text::counted,
+    serve::{
+        Service,
+        gate::{Gate, Protocol},
+        grpc, http,
+        ingest::Ingest,
+        keeper::Keeper,
+        quota::Limits,
     },
+    store::{self, Opened, Store},
+    ted::{self, Desk, Errand, Published, Sources, State, Ted, damping::Damping},
 };
 
 /// Reports of up to 64 KiB of input each: enough to keep the TED's thread busy.
 const INTAKE_REPORTS: usize = 16;
 /// How long peers and readers get to take their leave.
 pub const GRACE: Duration = Duration::from_secs(2);
+/// How long the disk gets for the last version.
+const LAST_SAVE: Duration = Duration::from_secs(20);
+/// The file descriptors that clients cannot take from peers and files, if there are enough.
+const RESERVED_DESCRIPTORS: u64 = 8192;
 
 /// A daemon with its ports bound and its files read, before it runs.
 pub struct Daemon {
+    config: Config,
     grpc: TcpListener,
     http: TcpListener,
-    max_link_metrics: Option<usize>,
-    speaker: Speaker,
+    speaker: bgp::Speaker,
     circuits: Circuits,
     station: Option<bmp::Listener>,
     meters: Option<netlink::Local>,
-    write_token: Option<Token>,
     sources: Arc<Sources>,
     ted: Ted,
+    errands: (Desk, mpsc::Receiver<Errand>),
+    store: Option<(Arc<Store>, store::Writer)>,
+    keeper: Arc<Keeper>,
+    overrides: SettingsOverrides,
 }
 
 #[derive(Clone, Debug)]
@@ -74,46 +90,77 @@ impl Daemon {
         };
         let (grpc, http) = (bind(config.grpc.address, "gRPC")?, bind(config.http.address, "HTTP")?);
         let sources = Arc::new(Sources::default());
+        let speaker = bgp::Speaker::bind(config.bgp.clone(), Arc::clone(&sources))?;
         // The places in the settings: BGP's peers, then BMP, then the circuits.
-        let peers = config.bgp.peers.len() as u32;
-        let speaker = Speaker::bind(config.bgp, Arc::clone(&sources))?;
+        let bmp_place = ted::PEERS.end;
         let station = config
             .bmp
-            .map(|bmp| bmp::Listener::bind(bmp, Arc::clone(&sources), peers))
+            .as_ref()
+            .map(|bmp| bmp::Listener::bind(bmp, Arc::clone(&sources), bmp_place))
             .transpose()?;
-        let circuits = Circuits::new(config.igp, &sources, peers + 1);
+        let circuits = Circuits::new(config.igp.clone(), &sources, bmp_place + 1);
         let others =
-            [station.as_ref().map(|_| peers), (!files.is_empty()).then_some(ted::RECORDINGS)];
-        let awaited =
-            (0..peers).chain(circuits.orders()).chain(others.into_iter().flatten()).collect();
+            [station.as_ref().map(|_| bmp_place), (!files.is_empty()).then_some(ted::RECORDINGS)];
+        let mut awaited: Vec<u32> = (0..config.bgp.peers.len() as u32)
+            .chain(circuits.orders())
+            .chain(others.into_iter().flatten())
+            .collect();
+        let opened =
+            config.state.clone().map(Store::open).transpose().map_err(anyhow::Error::msg)?;
+        let (store, restored) =
+            opened.map(|Opened { store, writer, restored }| ((store, writer), restored)).unzip();
+        let restored = restored.filter(|objects| !objects.is_empty());
+        if awaited.is_empty() && restored.is_some() {
+            awaited.push(ted::RESTORED);
+        }
 
         // Under 2^53, so that it survives readers who keep numbers as doubles.
         let epoch = fastrand::u64(1..1 << 53);
         // Nobody hears what happened within a file, so both views begin at its end.
-        let damping = config.ted.damping;
         let mut ted = Ted::new(
             epoch,
-            ted::Settings { damping: Damping::off(), ..config.ted },
+            ted::Settings { damping: Damping::off(), ..config.ted.clone() },
             awaited,
             clock::now(),
         );
         let (recorded, _) = recording::play(files, config.capture, &mut ted, None)?;
         recorded.into_iter().for_each(|source| sources.add(source));
-        ted.keep_recordings(damping, clock::now());
+        ted.keep_recordings(config.ted.damping, clock::now());
+        if let Some(objects) = restored {
+            tracing::info!(
+                "restored {}; they are stale until a source confirms them",
+                counted(objects.len(), "object", "objects")
+            );
+            let source = ted.restore(objects, longest_stale_time(&config), clock::now());
+            source.health().enter(State::Up, "Restored", clock::now().wall);
+            sources.add(source);
+        }
         ted.commit(clock::now());
-        lay_overrides(config.overrides, &mut ted, &sources)?;
+        let (desk, errands) = mpsc::channel(INTAKE_REPORTS);
+        let (desk, now, saved) =
+            (Desk(desk), clock::now(), store.as_ref().map(|(store, _)| Arc::clone(store)));
+        let keeper = Keeper::new(desk.clone(), saved, Arc::clone(&sources), &mut ted, now);
+        keeper.show(config.is_writable);
+        let mut overrides = SettingsOverrides::new(now);
+        overrides.lay(config.overrides.clone(), &mut ted, &sources, now);
+        ted.commit(now);
+        let meters = (!config.netlink.is_empty())
+            .then(|| netlink::Local::new(config.netlink.clone(), &sources));
+        let errands = (desk, errands);
         Ok(Self {
+            config,
             grpc,
             http,
-            max_link_metrics: config.max_link_metrics,
             speaker,
             circuits,
             station,
-            meters: (!config.netlink.is_empty())
-                .then(|| netlink::Local::new(config.netlink, &sources)),
-            write_token: config.write_token,
+            meters,
             sources,
             ted,
+            errands,
+            store,
+            keeper,
+            overrides,
         })
     }
 
@@ -126,22 +173,42 @@ impl Daemon {
         })
     }
 
-    /// Runs until a signal. If any part fails, all stop, so that nothing runs half alive.
-    pub async fn run(self) -> anyhow::Result<()> {
-        let signal = stop_signal()?;
+    /// Runs until a signal. If any part fails, all stop, so that nothing runs half alive. With a
+    /// `loader`, SIGHUP reloads the settings.
+    pub async fn run(self, loader: Option<Loader>) -> anyhow::Result<()> {
         let Addresses { grpc, http, bgp, bmp } = self.addresses()?;
-        let stop = CancellationToken::new();
+        let Self { config, errands: (desk, errands), keeper, overrides, .. } = self;
+        let hangups = loader.as_ref().map(|_| signal(SignalKind::hangup())).transpose()?;
+        // A limit on the size of files is then an error like a full disk, and no death.
+        drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
+        let (signal, limits) = (stop_signal()?, within_descriptors(config.limits));
         let published = Arc::new(Published::new(self.ted.snapshot()));
-        let (desk, errands) = mpsc::channel(INTAKE_REPORTS);
-        let ingest = Ingest::new(Desk(desk.clone()), self.write_token, &self.sources);
-        let service = Service::new(Arc::clone(&published), self.sources, stop.clone());
-        let (intake, reports) = mpsc::channel(INTAKE_REPORTS);
-        let [grpc_listener, http_listener] =
-            [self.grpc, self.http].map(tokio::net::TcpListener::from_std);
+        let gates = [(Protocol::Grpc, &config.grpc), (Protocol::Http, &config.http)]
+            .map(|(protocol, listener)| Gate::new(protocol, listener.policy(), limits));
+        let (store, writer) = self.store.unzip();
+        let ingest = Ingest::new(desk.clone(), Arc::clone(&keeper), &self.sources);
+        let service = Service::new(
+            Arc::clone(&published),
+            self.sources,
+            store.clone(),
+            gates,
+            limits.watchers,
+        );
+        let (stop, (intake, reports)) = (service.stop.clone(), mpsc::channel(INTAKE_REPORTS));
+        let ((peers, revisions), (bmp_allow, allowed)) = (
+            mpsc::channel(1),
+            watch::channel(config.bmp.iter().flat_map(|bmp| bmp.allow.clone()).collect()),
+        );
 
-        let mut parts = JoinSet::new();
+        let (mut parts, mut saving) = (JoinSet::new(), JoinSet::new());
+        if let Some((writer, published)) = writer.zip(Some(Arc::clone(&published))) {
+            saving.spawn(on_own_thread("store", async move {
+                writer.run(&published);
+                Ok(())
+            }));
+        }
         parts.spawn(on_own_thread("ted", engine::run(self.ted, reports, errands, published)));
-        if let Some(meters) = self.meters.map(|meters| meters.run(Desk(desk), stop.clone())) {
+        if let Some(meters) = self.meters.map(|meters| meters.run(desk.clone(), stop.clone())) {
             parts.spawn(on_own_thread("netlink", async {
                 meters.await;
                 Ok(())
@@ -149,15 +216,35 @@ impl Daemon {
         }
         let circuits = self.circuits.run(intake.clone(), stop.clone());
         parts.spawn(on_own_thread("igp", async { Ok(circuits.await?) }));
-        if let Some(station) = self.station.map(|station| station.run(intake.clone(), stop.clone()))
+        if let Some(station) =
+            self.station.map(|station| station.run(allowed, intake.clone(), stop.clone()))
         {
             parts.spawn(on_own_thread("bmp", async { Ok(station.await?) }));
         }
-        let speaker = self.speaker.run(intake, stop.clone());
+        let speaker = self.speaker.run(intake, desk.clone(), revisions, stop.clone());
         parts.spawn(on_own_thread("bgp", async { Ok(speaker.await?) }));
-        parts.spawn(grpc::run(grpc_listener?, Arc::clone(&service), ingest));
-        let http_server = http::run(http_listener?, service, self.max_link_metrics);
-        parts.spawn(async { Ok(http_server.await?) });
+        let routes = [
+            grpc::routes(Arc::clone(&service), ingest).await?,
+            http::routes(Arc::clone(&service), config.max_link_metrics),
+        ];
+        for ((gate, listener), routes) in
+            service.gates.clone().into_iter().zip([self.grpc, self.http]).zip(routes)
+        {
+            parts.spawn(gate.run(listener, routes, stop.clone()));
+        }
+        let (keeping, watchdog) = (Arc::clone(&keeper).run(), systemd::watchdog(desk.clone()));
+        let reloader = Reloader {
+            first: config,
+            addresses: [grpc, http],
+            service,
+            desk,
+            keeper,
+            overrides,
+            peers,
+            bmp_allow,
+        };
+        let reloading =
+            when_some(hangups.zip(loader).map(|(hangups, loader)| reloader.run(hangups, loader)));
         let bgp: String = bgp.iter().map(|address| format!(", BGP on {address}")).collect();
         let bmp: String = bmp.iter().map(|address| format!(", BMP on {address}")).collect();
         tracing::info!(
@@ -165,21 +252,53 @@ impl Daemon {
             env!("CARGO_PKG_VERSION")
         );
 
-        let result = tokio::select! {
-            () = signal => Ok(()),
-            Some(ended) = parts.join_next() => Err(match ended {
-                Ok(Err(error)) => error,
-                Ok(Ok(())) => anyhow!("a part of the daemon has stopped"),
-                Err(panic) => panic.into(),
-            }),
+        systemd::ready();
+
+        let ended = tokio::select! {
+            () = signal => None,
+            Some(ended) = parts.join_next() => Some(ended),
+            Some(ended) = saving.join_next() => Some(ended),
+            () = reloading => Some(Ok(Ok(()))),
+            () = watchdog => Some(Ok(Ok(()))),
+            never = keeping => match never {},
         };
         tracing::info!("stopping");
+        systemd::stopping();
         stop.cancel();
         // Whoever has not left by then is cut off.
-        let _ =
-            tokio::time::timeout(GRACE, async { while parts.join_next().await.is_some() {} }).await;
-        result
+        let _ = timeout(GRACE, async { while parts.join_next().await.is_some() {} }).await;
+        store.inspect(|store| store.stop());
+        if timeout(LAST_SAVE, saving.join_next()).await.is_err() {
+            tracing::error!("the last changes are not saved, as the disk does not answer");
+        }
+        ended.map_or(Ok(()), |ended| ended?.and(Err(anyhow!("a part of the daemon has stopped"))))
     }
+}
+
+/// A restored TED is kept for as long as a lost source's would be.
+fn longest_stale_time(config: &Config) -> Duration {
+    let peers = config.bgp.peers.iter().map(|peer| peer.stale_time);
+    let others = config
+        .igp
+        .iter()
+        .map(|igp| igp.stale_time)
+        .chain(config.bmp.iter().map(|bmp| bmp.stale_time));
+    peers.chain(others).max().unwrap_or(config.capture.stale_time)
+}
+
+/// Takes all the file descriptors that the process may have, and shares them out.
+fn within_descriptors(mut limits: Limits) -> Limits {
+    let descriptors = rlimit::increase_nofile_limit(u64::MAX).unwrap_or(1024);
+    let each = usize::try_from((descriptors - RESERVED_DESCRIPTORS.min(descriptors / 2)) / 2)
+        .unwrap_or(usize::MAX);
+    if each < limits.connections.total {
+        tracing::info!(
+            "each listener takes {each} connections, as the process may have only {descriptors} open files"
+        );
+        limits.connections.total = each;
+        limits.connections.per_client = limits.connections.per_client.min(each.div_ceil(2));
+    }
+    limits
 }
 
 /// SIGTERM or Ctrl-C, from now on.
@@ -192,30 +311,6 @@ pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
             _ = interrupt.recv() => {}
         }
     })
-}
-
-/// Those of the settings, each with its expiry. They rank below the ones set later.
-fn lay_overrides(
-    overrides: Vec<(Overlay, Option<SystemTime>)>,
-    ted: &mut Ted,
-    sources: &Sources,
-) -> anyhow::Result<()> {
-    if overrides.is_empty() {
-        return Ok(());
-    }
-    let (settings, now) = (
-        SourceSettings::laying("override:settings".to_owned(), SourceKind::Override, 1),
-        clock::now(),
-    );
-    let source = Source::new(settings, now.wall);
-    source.health().enter(State::Up, "Loaded", now.wall);
-    for (overlay, end) in overrides {
-        let lifetime = end.map(|end| end.duration_since(now.wall).unwrap_or_default());
-        ted.lay(&source, Overlay { lifetime, ..overlay }, now)?;
-    }
-    sources.add(source);
-    ted.commit(now);
-    Ok(())
 }
 
 async fn on_own_thread(

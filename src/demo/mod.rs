@@ -42,9 +42,9 @@ pub fn introduction(backbone: &Backbone, Addresses { grpc, http, .. }: &Addresse
     let program = std::env::args_os()
         .next()
         .map_or("tedd".into(), |name| name.to_string_lossy().into_owned());
-    let tedd = match format!("http://{grpc}") {
+    let tedd = match grpc.to_string() {
         server if server == crate::api::DEFAULT_SERVER => program,
-        server => format!("{program} --server {server}"),
+        server => format!("{program} --server http://{server}"),
     };
     let (cities, links) = backbone.size();
     format!(
@@ -72,7 +72,7 @@ pub async fn run(daemon: Daemon, backbone: Backbone, addresses: Addresses) -> an
         Err(error.context("the demo's speaker has stopped"))
     };
     tokio::select! {
-        result = daemon.run() => result,
+        result = daemon.run(None) => result,
         result = speaker => result,
     }
 }

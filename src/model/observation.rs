@@ -76,6 +76,21 @@ pub struct Advert<K, O> {
     pub stale: bool,
 }
 
+impl<K, O> Advert<K, O> {
+    /// For an object that is known by its id, and not from the wire.
+    pub fn named(key: K, value: O, stale: bool) -> Self {
+        Self { key, value: Some(Arc::new(value)), route: 0, variant: 0, bytes: 0, stale }
+    }
+}
+
+impl Advert<LinkKey, Link> {
+    /// The id says which twin it is.
+    pub fn named_link(key: LinkKey, link: Link, stale: bool) -> Self {
+        let plain = Self::named(LinkKey { twin: 0, ..key }, link, stale);
+        Self { variant: key.twin, route: key.twin.into(), ..plain }
+    }
+}
+
 /// Something that a source sent and tedd could not use.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault {

@@ -1,20 +1,17 @@
-//! The gRPC listener: `TedService`, `IngestService`, health and reflection.
+//! The gRPC services: `TedService`, `IngestService`, health and reflection.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::IpAddr, sync::Arc};
 
-use tokio::net::TcpListener;
-use tonic::{
-    Request, Response, Status,
-    transport::{Server, server::TcpIncoming},
-};
+use tonic::{Request, Response, Status, service::Routes};
 
-use super::{Service, ingest::Ingest, outlet::Pieces, query, render};
+use super::{Service, access::Role, gate::Caller, ingest::Ingest, outlet::Pieces, query};
 use crate::{
     api::{
         self,
         ingest_service_server::IngestServiceServer,
         ted_service_server::{TedService, TedServiceServer},
     },
+    render,
     ted::{Cursor, Selection},
 };
 
@@ -22,14 +19,10 @@ use crate::{
 const MAX_REQUEST_BYTES: usize = 1 << 20;
 /// Room for the most measurements that a call may have.
 const MAX_WRITE_BYTES: usize = 4 << 20;
-/// Frees the places of readers whose hosts have gone without a word.
-const PING: Duration = Duration::from_secs(60);
+/// Requests for health and reflection hold one name.
+const MAX_NAME_BYTES: usize = 4 << 10;
 
-pub async fn run(
-    listener: TcpListener,
-    service: Arc<Service>,
-    ingest: Ingest,
-) -> anyhow::Result<()> {
+pub async fn routes(service: Arc<Service>, ingest: Ingest) -> anyhow::Result<axum::Router> {
     let (reporter, health) = tonic_health::server::health_reporter();
     reporter.set_serving::<TedServiceServer<Service>>().await;
     reporter.set_serving::<IngestServiceServer<Ingest>>().await;
@@ -38,21 +31,30 @@ pub async fn run(
             .register_encoded_file_descriptor_set(api::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let stop = service.stop.clone();
-    Server::builder()
-        .add_service(
-            TedServiceServer::from_arc(service).max_decoding_message_size(MAX_REQUEST_BYTES),
-        )
-        .add_service(IngestServiceServer::new(ingest).max_decoding_message_size(MAX_WRITE_BYTES))
-        .add_service(health)
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
-        .serve_with_incoming_shutdown(
-            TcpIncoming::from(listener).with_nodelay(Some(true)).with_keepalive(Some(PING)),
-            stop.cancelled(),
-        )
-        .await?;
-    Ok(())
+    let routes = Routes::new(
+        TedServiceServer::from_arc(service).max_decoding_message_size(MAX_REQUEST_BYTES),
+    )
+    .add_service(IngestServiceServer::new(ingest).max_decoding_message_size(MAX_WRITE_BYTES))
+    .add_service(health.max_decoding_message_size(MAX_NAME_BYTES))
+    .add_service(reflection().build_v1()?.max_decoding_message_size(MAX_NAME_BYTES))
+    .add_service(reflection().build_v1alpha()?.max_decoding_message_size(MAX_NAME_BYTES));
+    Ok(routes.prepare().into_axum_router())
+}
+
+pub fn role(path: &str) -> Role {
+    match path.strip_prefix('/').and_then(|path| path.split_once('/')) {
+        Some(("grpc.health.v1.Health", _)) => Role::Anyone,
+        Some(("tedd.v1.IngestService", method)) if method != "ListOverrides" => Role::Writer,
+        _ => Role::Reader,
+    }
+}
+
+fn caller<T>(request: &Request<T>) -> Result<IpAddr, Status> {
+    request
+        .extensions()
+        .get()
+        .map(|Caller(address)| *address)
+        .ok_or_else(|| Status::internal("the call has no address"))
 }
 
 pub type Answer<T> = Result<Response<T>, Status>;
@@ -66,20 +68,28 @@ impl TedService for Service {
         &self,
         request: Request<api::GetSnapshotRequest>,
     ) -> Answer<Self::GetSnapshotStream> {
-        let request = request.into_inner();
+        let (client, request) = (caller(&request)?, request.into_inner());
         let (view, filter) = (query::view(request.view)?, query::filter(request.filter)?);
+        if let Some(time) = request.at {
+            let (past, place) = self.past(client, time.into(), view, filter).await?;
+            let objects = past.objects.into_iter().map(move |stored| (&place, stored.object()).1);
+            return self
+                .transfer(client, || render::chunks(past.heading, objects))
+                .map(Response::new);
+        }
         let snapshot = self.published.latest();
-        let chunks = self.transfer(move || {
+        let chunks = self.transfer(client, move || {
             let items = snapshot.items(&Selection::new(filter, &snapshot)).collect();
-            render::chunks(render::heading(&snapshot, view), items, view)
+            render::chunks(render::heading(&snapshot, view), render::objects(items, view))
         });
         chunks.map(Response::new)
     }
 
     async fn watch(&self, request: Request<api::WatchRequest>) -> Answer<Self::WatchStream> {
-        let api::WatchRequest { filter, cursor } = request.into_inner();
+        let (client, api::WatchRequest { filter, cursor }) =
+            (caller(&request)?, request.into_inner());
         let cursor = cursor.map(|api::Cursor { epoch, version }| Cursor { epoch, version });
-        Service::watch(self, query::filter(filter)?, cursor).map(Response::new)
+        Service::watch(self, client, query::filter(filter)?, cursor).map(Response::new)
     }
 
     async fn get_link(
@@ -87,6 +97,13 @@ impl TedService for Service {
         request: Request<api::GetLinkRequest>,
     ) -> Answer<api::GetLinkResponse> {
         query::link(&self.published.latest(), &request.get_ref().id).map(Response::new)
+    }
+
+    async fn get_link_history(
+        &self,
+        request: Request<api::GetLinkHistoryRequest>,
+    ) -> Answer<api::GetLinkHistoryResponse> {
+        self.link_history(caller(&request)?, request.into_inner()).await.map(Response::new)
     }
 
     async fn get_node(

@@ -1,20 +1,17 @@
 //! `IngestService`: measurements and overrides.
 
-use std::{sync::Arc, time::SystemTime};
+use std::sync::Arc;
 
 use prost::Message;
 use tonic::{Request, Response, Status};
 
-use super::{
-    access::{self, Token},
-    grpc::Answer,
-    render,
-};
+use super::{grpc::Answer, keeper::Keeper};
 use crate::{
     api::{self, ingest_service_server::IngestService, parse},
     collect::publishers::{Item, Publishers},
     model::{Now, Parts, Target, text::Printable},
-    ted::{Desk, Miss, Placed, Source, SourceKind, SourceSettings, Sources, State, Stopped, Ted},
+    render,
+    ted::{Desk, Miss, Placed, Source, Sources, Ted},
 };
 
 /// One call then holds the TED up for some tens of milliseconds.
@@ -22,46 +19,30 @@ const MAX_MEASUREMENTS: usize = 10_000;
 /// In a large call, they keep the answer under the 4 MiB that clients take.
 const MAX_REASON_CHARS: usize = 90;
 
+/// The gate has checked each caller's role.
 pub struct Ingest {
     desk: Desk,
-    token: Option<Token>,
     publishers: Arc<Publishers>,
-    overrides: Arc<Source>,
+    overrides: Arc<Keeper>,
 }
 
 impl Ingest {
-    pub fn new(desk: Desk, token: Option<Token>, sources: &Arc<Sources>) -> Self {
-        let settings = SourceSettings::laying("override".to_owned(), SourceKind::Override, 0);
-        let overrides = Source::new(settings, SystemTime::now());
-        if token.is_some() {
-            overrides.health().enter(State::Up, "Open", SystemTime::now());
-            sources.add(Arc::clone(&overrides));
-        }
-        Self { desk, token, publishers: Publishers::new(Arc::clone(sources)).into(), overrides }
-    }
-
-    fn admit<T>(&self, request: Request<T>) -> Result<T, Status> {
-        access::check_write(self.token.as_ref(), request.metadata())?;
-        Ok(request.into_inner())
+    pub fn new(desk: Desk, overrides: Arc<Keeper>, sources: &Arc<Sources>) -> Self {
+        Self { desk, publishers: Publishers::new(Arc::clone(sources)).into(), overrides }
     }
 
     async fn ask<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Ted, Now) -> Result<T, Status> + Send + 'static,
     ) -> Answer<T> {
-        let answer = self
-            .desk
-            .ask(work)
-            .await
-            .map_err(|Stopped| Status::unavailable(Stopped.to_string()))?;
-        answer.map(Response::new)
+        self.desk.ask(work).await?.map(Response::new)
     }
 }
 
 #[tonic::async_trait]
 impl IngestService for Ingest {
     async fn publish(&self, request: Request<api::PublishRequest>) -> Answer<api::PublishResponse> {
-        let api::PublishRequest { source, measurements } = self.admit(request)?;
+        let api::PublishRequest { source, measurements } = request.into_inner();
         Publishers::check_name(&source)
             .map_err(|what| Status::invalid_argument(format!("the source {what}")))?;
         if measurements.len() > MAX_MEASUREMENTS {
@@ -103,8 +84,8 @@ impl IngestService for Ingest {
         &self,
         request: Request<api::SetOverrideRequest>,
     ) -> Answer<api::SetOverrideResponse> {
-        let (request, source) = (self.admit(request)?, Arc::clone(&self.overrides));
-        self.ask(move |ted, now| {
+        let request = request.into_inner();
+        let set = self.overrides.edit(move |ted, source, now| {
             let allow_missing = request.allow_missing;
             let overlay =
                 parse::set_override(request, now.wall).map_err(Status::invalid_argument)?;
@@ -119,9 +100,9 @@ impl IngestService for Ingest {
                 _ => {}
             }
             let comment = overlay.comment.clone();
-            ted.lay(&source, overlay, now)
+            ted.lay(source, overlay, now)
                 .map_err(|limit| Status::resource_exhausted(limit.to_string()))?;
-            log("set", &source, &target, parts, &comment);
+            log("set", source, &target, parts, &comment);
             let is_new =
                 |(laid, _): &&Placed| laid.time == now.wall && laid.overlay.target == target;
             Ok(api::SetOverrideResponse {
@@ -132,30 +113,30 @@ impl IngestService for Ingest {
                     .map(render::placed)
                     .collect(),
             })
-        })
-        .await
+        });
+        set.await.map(Response::new)
     }
 
     async fn clear_override(
         &self,
         request: Request<api::ClearOverrideRequest>,
     ) -> Answer<api::ClearOverrideResponse> {
-        let (request, source) = (self.admit(request)?, Arc::clone(&self.overrides));
+        let request = request.into_inner();
         let target = parse::target(request.link).map_err(Status::invalid_argument)?;
         let parts = parse::parts(&request.attributes).map_err(Status::invalid_argument)?;
-        self.ask(move |ted, now| {
-            let cleared = ted.lift(&source, &target, parts, now);
+        let cleared = self.overrides.edit(move |ted, source, now| {
+            let cleared = ted.lift(source, &target, parts, now);
             if cleared.is_empty() {
                 return Err(nothing_to_clear(ted, &target, parts));
             }
             for (laid, _) in &cleared {
-                log("cleared", &source, &laid.overlay.target, laid.overlay.parts(), "");
+                log("cleared", source, &laid.overlay.target, laid.overlay.parts(), "");
             }
             Ok(api::ClearOverrideResponse {
                 overrides: cleared.iter().map(render::placed).collect(),
             })
-        })
-        .await
+        });
+        cleared.await.map(Response::new)
     }
 
     async fn list_overrides(
@@ -198,7 +179,7 @@ fn nothing_to_clear(ted: &Ted, target: &Target, parts: Parts) -> Status {
     });
     Status::not_found(match other {
         None => format!("there is no such override on {}", Printable(&target.to_string())),
-        Some((laid, _)) if laid.source.settings.order > 0 => {
+        Some((laid, _)) if laid.source.order() > 0 => {
             "that override is in the settings; remove it there".to_owned()
         }
         Some((laid, _)) => {

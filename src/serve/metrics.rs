@@ -6,17 +6,21 @@
 use metrics::{Label, counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::PrometheusBuilder;
 
+use super::gate::REFUSALS;
 use crate::{
     api::{self, SourceState},
     model::{FaultKind, Group, text::Printable},
 };
 
 /// `omitted` counts the links past the cap, if links have series at all.
-pub fn render(status: &api::Status, omitted: Option<usize>) -> String {
+pub fn render(status: &api::Status, stale_links: usize, omitted: Option<usize>) -> String {
     let recorder = PrometheusBuilder::new().build_recorder();
     metrics::with_local_recorder(&recorder, || {
         record_totals(status);
+        set("tedd_stale_links", "Links that no live source vouches for.", &[], stale_links as f64);
         status.sources.iter().for_each(record_source);
+        status.listeners.iter().for_each(record_listener);
+        status.state.iter().for_each(record_state);
         if let Some(omitted) = omitted {
             set(
                 "tedd_omitted_links",
@@ -44,6 +48,12 @@ fn record_totals(status: &api::Status) {
         &[],
         status.synced,
     );
+    set(
+        "tedd_reload_ok",
+        "0 if the last reload of the settings was refused.",
+        &[],
+        status.reload_error.is_empty(),
+    );
     set("tedd_watchers", "Open Watch calls.", &[], status.watchers);
     count("tedd_versions_total", "Versions of the announced view.", &[], status.version);
     for (group, damped) in Group::ALL.into_iter().zip(&status.damping) {
@@ -60,6 +70,47 @@ fn record_totals(status: &api::Status) {
             &group,
             damped.suppressions,
         );
+    }
+}
+
+fn record_listener(listener: &api::ListenerStatus) {
+    let name = [Label::new("listener", listener.name.clone())];
+    set("tedd_connections", "Open connections.", &name, listener.connections);
+    for cause in REFUSALS {
+        let (labels, refusals) =
+            ([name[0].clone(), Label::new("cause", cause)], listener.refusals.get(cause));
+        count(
+            "tedd_refusals_total",
+            "Connections and requests that were refused.",
+            &labels,
+            refusals.copied().unwrap_or(0),
+        );
+    }
+}
+
+fn record_state(state: &api::StateStatus) {
+    set(
+        "tedd_state_ok",
+        "0 while a file of the state cannot be read or written.",
+        &[],
+        state.problems.is_empty(),
+    );
+    count("tedd_state_errors_total", "Failures to read or write the state.", &[], state.errors);
+    set("tedd_history_bytes", "The space that the history takes on disk.", &[], state.bytes as f64);
+    let times = [
+        (
+            "tedd_history_start_time_seconds",
+            "Where the history begins, since 1970.",
+            state.history_start_time,
+        ),
+        (
+            "tedd_state_saved_time_seconds",
+            "All that was announced until then is on disk, since 1970.",
+            state.saved_time,
+        ),
+    ];
+    for (name, help, time) in times {
+        time.inspect(|time| set(name, help, &[], time.seconds as f64));
     }
 }
 

@@ -1,48 +1,76 @@
-//! What the daemon answers: gRPC, JSON and Prometheus metrics, all from immutable snapshots.
+//! What the daemon answers: gRPC, JSON and Prometheus metrics, from immutable snapshots and the history.
 
 pub mod access;
 pub mod document;
+pub mod gate;
 pub mod grpc;
 pub mod http;
 pub mod ingest;
+pub mod keeper;
 mod link_metrics;
 mod metrics;
 mod outlet;
+mod past;
 mod query;
-pub mod render;
+pub mod quota;
 pub mod status;
 mod watch;
 
-use std::{sync::Arc, time::SystemTime};
+use std::{
+    sync::{Arc, Mutex},
+    time::SystemTime,
+};
 
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use crate::ted::{Published, Sources};
+use self::{
+    gate::Gate,
+    quota::{Limit, Quota},
+};
+use crate::{
+    store::Store,
+    ted::{Published, Sources},
+};
 
-/// A daemon that needs more should feed a message broker.
-const MAX_WATCHERS: usize = 512;
 /// Snapshots and scrapes under way at once. Each keeps its version of the TED in memory.
-const MAX_TRANSFERS: usize = 64;
+const TRANSFERS: Limit = Limit { total: 128, per_client: 32 };
+/// Readings of the history at once. Each may hold a TED of its own.
+const CONSULTATIONS: Limit = Limit { total: 12, per_client: 4 };
 
 /// What every request reads.
 pub struct Service {
-    published: Arc<Published>,
-    sources: Arc<Sources>,
+    pub published: Arc<Published>,
+    pub sources: Arc<Sources>,
+    store: Option<Arc<Store>>,
+    /// gRPC's and HTTP's.
+    pub gates: [Arc<Gate>; 2],
+    pub reload_error: Mutex<String>,
     started: SystemTime,
-    watchers: Arc<Semaphore>,
-    transfers: Arc<Semaphore>,
-    stop: CancellationToken,
+    watchers: Arc<Quota>,
+    transfers: Arc<Quota>,
+    consultations: Arc<Quota>,
+    pub stop: CancellationToken,
 }
 
 impl Service {
     pub fn new(
         published: Arc<Published>,
         sources: Arc<Sources>,
-        stop: CancellationToken,
+        store: Option<Arc<Store>>,
+        gates: [Arc<Gate>; 2],
+        watchers: Limit,
     ) -> Arc<Self> {
-        let (watchers, transfers) =
-            (Semaphore::new(MAX_WATCHERS).into(), Semaphore::new(MAX_TRANSFERS).into());
-        Arc::new(Self { published, sources, started: SystemTime::now(), watchers, transfers, stop })
+        Arc::new(Self {
+            published,
+            sources,
+            store,
+            gates,
+            reload_error: Mutex::default(),
+            started: SystemTime::now(),
+            watchers: Quota::new("watchers", watchers),
+            transfers: Quota::new("snapshots and scrapes at once", TRANSFERS),
+            consultations: Quota::new("readings of the history at once", CONSULTATIONS),
+            stop: CancellationToken::new(),
+        })
     }
 }

@@ -1,12 +1,12 @@
 //! Sends a long answer piece by piece, as fast as its reader takes it.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::IpAddr, time::Duration};
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
-use super::{MAX_TRANSFERS, Service};
+use super::Service;
 
 /// A reader that takes nothing for this long loses the version of the TED that is kept for it.
 const STALL: Duration = Duration::from_secs(60);
@@ -44,29 +44,19 @@ impl<T> Outlet<T> {
     }
 }
 
-pub fn admit(
-    places: &Arc<Semaphore>,
-    limit: usize,
-    what: &str,
-) -> Result<OwnedSemaphorePermit, Status> {
-    let refusal = |_| {
-        Status::resource_exhausted(format!("the daemon is serving its limit of {limit} {what}"))
-    };
-    Arc::clone(places).try_acquire_owned().map_err(refusal)
-}
-
 impl Service {
     /// Streams the pieces that `prepare` lays out. It runs off the I/O threads, and the pieces are
     /// made one at a time.
     pub(super) fn transfer<T, I>(
         &self,
+        client: IpAddr,
         prepare: impl FnOnce() -> I + Send + 'static,
     ) -> Result<Pieces<T>, Status>
     where
         T: Send + 'static,
         I: Iterator<Item = T> + Send + 'static,
     {
-        let place = admit(&self.transfers, MAX_TRANSFERS, "snapshots and scrapes at once")?;
+        let place = self.transfers.take(client)?;
         let (outlet, pieces) = Outlet::new();
         tokio::spawn(async move {
             let error = match tokio::task::spawn_blocking(prepare).await {

@@ -4,14 +4,14 @@ use std::{net::IpAddr, sync::Arc};
 
 use tonic::Status;
 
-use super::render;
 use crate::{
     api::{self, convert},
     model::{
-        Kind, LinkKey, Protocol,
+        Kind, Link, LinkKey, Protocol,
         text::{Printable, quoted},
     },
-    ted::{Filter, Snapshot, View},
+    render,
+    ted::{Entry, Filter, Snapshot, View},
 };
 
 /// Items in one list of a filter.
@@ -66,12 +66,11 @@ pub fn filter(filter: Option<api::Filter>) -> Result<Arc<Filter>, Status> {
     }))
 }
 
-pub fn link(snapshot: &Snapshot, name: &str) -> Result<api::GetLinkResponse, Status> {
+pub fn find_link<'a>(snapshot: &'a Snapshot, name: &str) -> Result<&'a Arc<Entry<Link>>, Status> {
     let found: Vec<_> = match (name.parse::<LinkKey>(), name.parse::<IpAddr>()) {
         (Ok(key), _) => snapshot.links.get(&key).into_iter().collect(),
         (_, Ok(address)) => {
-            let has_address =
-                |link: &crate::model::Link| link.ends.local_addresses.contains(&address);
+            let has_address = |link: &Link| link.ends.local_addresses.contains(&address);
             snapshot
                 .links
                 .iter()
@@ -80,7 +79,11 @@ pub fn link(snapshot: &Snapshot, name: &str) -> Result<api::GetLinkResponse, Sta
         }
         _ => Vec::new(),
     };
-    let entry = only(found, name, "link", "id or local address", |entry| entry.key.to_string())?;
+    only(found, name, "link", "id or local address", |entry| entry.key.to_string())
+}
+
+pub fn link(snapshot: &Snapshot, name: &str) -> Result<api::GetLinkResponse, Status> {
+    let entry = find_link(snapshot, name)?;
     let held = entry.held().map(|held| api::HeldChange {
         group: convert::group(held.group).into(),
         reason: render::reason(held.reason).into(),

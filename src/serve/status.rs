@@ -1,10 +1,10 @@
 //! How the daemon is doing, and the usual mistakes that its figures point to.
 
-use super::{MAX_WATCHERS, Service};
+use super::Service;
 use crate::{
     api::{self, convert},
     model::{FaultKind, Group, Kind},
-    ted::{Snapshot, Source, SourceKind, State},
+    ted::{Snapshot, Source, SourceKind, State, lock},
 };
 
 /// Of one source's values that wait for a link.
@@ -12,9 +12,11 @@ const MAX_NAMED: usize = 10;
 
 impl Service {
     pub(super) fn status(&self, snapshot: &Snapshot) -> api::Status {
-        let sources: Vec<_> = self.sources.all().iter().map(|one| source(one)).collect();
+        let mut all = self.sources.all();
+        all.retain(|source| source.kind != SourceKind::Restored || source.all_objects() > 0);
+        let sources: Vec<_> = all.iter().map(|one| source(one)).collect();
         let mut hints = self.sources.hints();
-        if self.sources.all().iter().all(|source| source.settings.kind.lays_over())
+        if all.iter().all(|source| source.kind.lays_over() || source.kind == SourceKind::Restored)
             && hints.is_empty()
         {
             hints.push(
@@ -37,18 +39,22 @@ impl Service {
             links: snapshot.links.count() as u32,
             prefixes: snapshot.prefixes.count() as u32,
             srv6_sids: snapshot.sids.count() as u32,
-            watchers: (MAX_WATCHERS - self.watchers.available_permits()) as u32,
+            watchers: self.watchers.held() as u32,
             sources,
             damping: damping.collect(),
             hints,
+            state: self.store.as_ref().map(|store| store.status()),
+            reload_error: lock(&self.reload_error).clone(),
+            listeners: self.gates.iter().map(|gate| gate.status()).collect(),
         }
     }
 }
 
 fn source(source: &Source) -> api::SourceStatus {
     let (health, unmatched_links) = (source.health().clone(), source.waiting().len() as u32);
-    let kind = match source.settings.kind {
-        _ if source.settings.recorded => api::SourceKind::File,
+    let kind = match source.kind {
+        SourceKind::Restored => api::SourceKind::State,
+        _ if source.recorded => api::SourceKind::File,
         SourceKind::BgpLs => api::SourceKind::BgpLs,
         SourceKind::Isis => api::SourceKind::Isis,
         SourceKind::Ospf => api::SourceKind::Ospf,
@@ -91,7 +97,7 @@ fn source(source: &Source) -> api::SourceStatus {
 
 /// The mistakes that a source's counts point to.
 pub fn figure_hints(source: &Source) -> Vec<String> {
-    if source.settings.kind.lays_over() {
+    if source.kind.lays_over() {
         let waiting = source.waiting();
         let named = waiting
             .iter()
@@ -102,19 +108,19 @@ pub fn figure_hints(source: &Source) -> Vec<String> {
         return named.chain(more).collect();
     }
     let mut hints = Vec::new();
-    if source.settings.kind != SourceKind::Topology
+    if source.kind < SourceKind::Topology
         && source.objects(Kind::Link) > 0
         && source.links_with_metrics() == 0
     {
         let hint = "its links carry no performance metrics (delay, loss, utilized bandwidth): the routers \
                     must measure and advertise them";
-        let is_igp = source.settings.kind < SourceKind::BgpLs;
+        let is_igp = source.kind < SourceKind::BgpLs;
         hints.push(format!(
             "{hint}{}",
             if is_igp { "" } else { ", and a GoBGP reflector on the way strips them" }
         ));
     }
-    let is_peer = source.settings.kind == SourceKind::BgpLs && !source.settings.recorded;
+    let is_peer = source.kind == SourceKind::BgpLs && !source.recorded;
     if is_peer && source.is_synced() && source.all_objects() == 0 {
         let hint = "the peer has sent no topology: check that its IGP is exported to BGP-LS, and that \
                     tedd is a route reflector client or passes its export policy";

@@ -1,17 +1,17 @@
 //! One `Watch` call: a snapshot or a resumption, the synced mark, and then changes.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use tokio::time::{Instant, sleep_until};
 use tonic::Status;
 
 use super::{
-    MAX_WATCHERS, Service,
-    outlet::{Interrupted, Outlet, Pieces, admit},
-    render,
+    Service,
+    outlet::{Interrupted, Outlet, Pieces},
 };
 use crate::{
     api::{self, WatchResponse, watch_response::Event},
+    render,
     ted::{Cursor, Filter, Follower, Published, Snapshot, Step, View},
 };
 
@@ -24,10 +24,11 @@ type Messages = Box<dyn Iterator<Item = Event> + Send>;
 impl Service {
     pub(super) fn watch(
         &self,
+        client: IpAddr,
         filter: Arc<Filter>,
         cursor: Option<Cursor>,
     ) -> Result<Pieces<WatchResponse>, Status> {
-        let place = admit(&self.watchers, MAX_WATCHERS, "watchers")?;
+        let place = self.watchers.take(client)?;
         let (outlet, pieces) = Outlet::new();
         let (published, stop) = (Arc::clone(&self.published), self.stop.clone());
         tokio::spawn(async move {
@@ -134,8 +135,10 @@ impl Reader {
     fn whole(&self, reset: Option<&str>, snapshot: &Snapshot) -> Messages {
         let reset = reset.map(|cause| Event::Reset(api::Reset { cause: cause.to_owned() }));
         let items = snapshot.items(self.follower.selection()).collect();
-        let chunks =
-            render::chunks(render::heading(snapshot, View::Announced), items, View::Announced);
+        let chunks = render::chunks(
+            render::heading(snapshot, View::Announced),
+            render::objects(items, View::Announced),
+        );
         Box::new(reset.into_iter().chain(chunks.map(Event::Snapshot)).chain([self.mark(snapshot)]))
     }
 

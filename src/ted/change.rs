@@ -64,7 +64,7 @@ impl Item {
     }
 
     /// The version in which it appeared, and its last announcement.
-    pub(super) fn history(&self) -> (u64, Stamp) {
+    pub fn history(&self) -> (u64, Stamp) {
         match self {
             Self::Node(entry) => (entry.added, entry.stamp),
             Self::Link(entry) => (entry.added, entry.stamp),

@@ -7,7 +7,7 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use smallvec::SmallVec;
 
-use super::{Object, Session, Source};
+use super::{Object, Session, Source, SourceKind};
 use crate::model::{Advert, Fields};
 
 /// ADD-PATH gives one for each router that exports the IGP, which is a few.
@@ -61,8 +61,12 @@ impl<O: Object> SourceCopy<O> {
         2 * usize::from(self.is_recorded()) + usize::from(self.stale)
     }
 
+    pub fn is_restored(&self) -> bool {
+        self.source().kind == SourceKind::Restored
+    }
+
     fn is_recorded(&self) -> bool {
-        self.source().settings.recorded
+        self.source().recorded
     }
 
     fn is_from(&self, session: &Session) -> bool {
@@ -183,6 +187,9 @@ impl<O: Object> CopyList<O> {
                 |other: &SourceCopy<O>| other.is_live_value() && other.is_from(&copy.session);
             return self.values().next().is_none() || self.0.iter().any(revoked);
         }
+        if copy.is_restored() && self.0.iter().any(|other| other.tier() == 0) {
+            return true;
+        }
         // Of the copies in higher tiers, some withdraw it and none has it.
         let higher = || self.0.iter().filter(|other| other.tier() < copy.tier());
         higher().next().is_some() && higher().all(|other| other.value.is_none())
@@ -204,18 +211,20 @@ impl<O: Object> CopyList<O> {
         if live.is_some() {
             return Ok(());
         }
-        if source.live_objects() >= source.settings.max_objects {
-            return Err(Refusal::Objects(source.settings.max_objects));
+        if source.live_objects() >= source.max_objects() {
+            return Err(Refusal::Objects(source.max_objects()));
         }
         let routes = self.0.iter().filter(|copy| copy.is_live_value() && copy.is_from(session));
         if routes.count() >= MAX_ROUTES { Err(Refusal::Routes) } else { Ok(()) }
     }
 }
 
-/// The edits that the end of a session makes, for objects of every kind.
+/// The edits that concern a whole session, for objects of every kind.
 pub trait Copies {
     fn mark_stale(&mut self, session: &Arc<Session>);
     fn forget(&mut self, session: &Arc<Session>);
+    /// The sources' ranks have changed.
+    fn rerank(&mut self);
     /// `successor` has finished its transfer without what `lost` held, which withdraws it.
     fn sweep(&mut self, lost: &Arc<Session>, successor: &Arc<Session>);
 }
@@ -231,6 +240,10 @@ impl<O: Object> Copies for CopyList<O> {
     fn forget(&mut self, session: &Arc<Session>) {
         self.remove(|copy| Arc::ptr_eq(&copy.session, session));
         self.prune();
+    }
+
+    fn rerank(&mut self) {
+        self.remove(|_| true).into_iter().for_each(|copy| self.add(copy));
     }
 
     fn sweep(&mut self, lost: &Arc<Session>, successor: &Arc<Session>) {

@@ -127,6 +127,8 @@ pub struct Entry<O: Object> {
     /// Readers see only visible entries.
     pub(super) visible: bool,
     pub stale: bool,
+    /// Only an earlier run has spoken of it.
+    pub(super) restored: bool,
     pub two_way: bool,
     /// The last announcement.
     pub stamp: Stamp,
@@ -147,6 +149,7 @@ impl<O: Object> Entry<O> {
             announced: Arc::clone(value),
             visible: false,
             stale: false,
+            restored: false,
             two_way: false,
             stamp: Stamp::NEVER,
             added: 0,
@@ -179,7 +182,8 @@ impl<O: Object> Entry<O> {
     /// Works out the observed view from the copies and overlays.
     pub(super) fn merge(&mut self) {
         self.visible = !self.copies.is_empty();
-        self.stale = self.copies.values().next().is_some_and(|(top, _)| top.stale);
+        let top = self.copies.values().next().map(|(top, _)| (top.stale, top.is_restored()));
+        (self.stale, self.restored) = top.unwrap_or_default();
         if let Some(mut merged) = O::merge(&self.copies) {
             self.overlays.iter().for_each(|overlays| O::cover(&mut merged, overlays));
             self.observed = merged;

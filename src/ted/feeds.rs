@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use super::{Session, Source};
+use super::{PEERS, RESTORED, Session, Source, SourceKind};
 use crate::model::Tick;
 
 /// A source that sends no End-of-RIB has finished when it has added nothing for this long.
@@ -77,12 +77,12 @@ impl Feeds {
         let source = &session.source;
         source.holdings.synced.store(false, Relaxed);
         self.live.retain(|live| !Arc::ptr_eq(&live.session, session));
-        let crowded = source.all_objects() > source.settings.max_objects
+        let crowded = source.all_objects() > source.max_objects()
             || source.holdings.live_bytes.load(Relaxed) > super::copies::MAX_BYTES / 2;
         let older = self.take_lost(|older, _| {
             older.copies() == 0 || crowded && Arc::ptr_eq(&older.source, source)
         });
-        self.lost.push((Arc::clone(session), now + source.settings.stale_time));
+        self.lost.push((Arc::clone(session), now + source.stale_time()));
         older
     }
 
@@ -98,15 +98,48 @@ impl Feeds {
         {
             self.mark_finished(&Arc::clone(&live.session.source), now);
         }
+        let (is_whole, is_restored) =
+            (self.is_whole(), |session: &Arc<Session>| session.source.kind == SourceKind::Restored);
+        let ended =
+            self.take_lost(|session, expiry| expiry <= now || is_whole && is_restored(session));
+        if ended.iter().any(is_restored) {
+            self.awaited.retain(|&place| place != RESTORED);
+        }
         self.is_synced(now);
-        self.take_lost(|_, expiry| expiry <= now)
+        ended
+    }
+
+    /// Its copies last until every source has finished, or for its stale time.
+    pub fn keep_restored(&mut self, session: Arc<Session>, now: Tick) {
+        let expiry = now + session.source.stale_time();
+        self.lost.push((session, expiry));
+    }
+
+    /// The peers in the settings have changed. Those at `places` have yet to finish.
+    pub fn await_peers(&mut self, places: Vec<u32>) {
+        self.awaited
+            .retain(|place| !PEERS.contains(place) && (*place != RESTORED || places.is_empty()));
+        self.awaited.extend(places);
+    }
+
+    /// Live and lost.
+    pub fn sessions_of(&self, source: &Arc<Source>) -> impl Iterator<Item = Arc<Session>> {
+        let all = self
+            .live
+            .iter()
+            .map(|live| &live.session)
+            .chain(self.lost.iter().map(|(session, _)| session));
+        all.filter(|session| Arc::ptr_eq(&session.source, source)).cloned()
+    }
+
+    fn is_whole(&self) -> bool {
+        self.awaited.is_empty() && self.live.iter().all(|live| live.quiet.is_none())
     }
 
     /// Once true, it stays so: later outages show as stale objects.
     pub fn is_synced(&mut self, now: Tick) -> bool {
-        self.synced = self.synced
-            || self.awaited.is_empty() && self.live.iter().all(|live| live.quiet.is_none())
-            || self.patience.is_some_and(|until| until <= now);
+        self.synced =
+            self.synced || self.is_whole() || self.patience.is_some_and(|until| until <= now);
         self.synced
     }
 
@@ -123,8 +156,8 @@ impl Feeds {
             live.quiet = None;
         }
         source.holdings.synced.store(true, Relaxed);
-        if !source.settings.recorded {
-            self.note_finished(source.settings.order, now);
+        if !source.recorded {
+            self.note_finished(source.order(), now);
         }
     }
 

@@ -116,9 +116,20 @@ impl Links {
 
     pub fn handle_timeouts(&mut self, now: Tick) {
         while let Some(&(_, slot)) = self.timers.first().filter(|(due, _)| *due <= now) {
-            let observed = Arc::clone(&self.table.entry(slot).observed);
-            self.damp(slot, Some(&observed), now);
+            self.reconsider(slot, now);
         }
+    }
+
+    /// What is held is judged anew, and keeps the time that it has waited.
+    pub fn set_damping(&mut self, damping: Damping, now: Tick) {
+        self.damping = damping;
+        let held: Vec<Slot> = self.timers.iter().map(|(_, slot)| *slot).collect();
+        held.into_iter().for_each(|slot| self.reconsider(slot, now));
+    }
+
+    fn reconsider(&mut self, slot: Slot, now: Tick) {
+        let observed = Arc::clone(&self.table.entry(slot).observed);
+        self.damp(slot, Some(&observed), now);
     }
 
     /// The slots of `key` and its twins.
@@ -197,11 +208,14 @@ impl Links {
     fn settle(&mut self, slot: Slot, bucket: &[Slot], moved: bool, now: Tick) {
         let entry = self.table.edit(slot);
         let before = entry.visible.then(|| Arc::clone(&entry.observed));
+        let was_restored = entry.restored;
         entry.merge();
+        // Values of any age are no reason to hold back the first that are heard.
+        let confirmed = was_restored && !entry.restored;
         let after = entry.visible.then(|| Arc::clone(&entry.observed));
         let same_ends =
             before.as_ref().map(|link| &link.ends) == after.as_ref().map(|link| &link.ends);
-        let continues = after.is_some() && (same_ends || !moved);
+        let continues = after.is_some() && (same_ends || !moved) && !confirmed;
         self.damp(slot, before.as_deref().filter(|_| continues), now);
         if !same_ends {
             self.ends_changed = true;

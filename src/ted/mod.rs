@@ -20,9 +20,9 @@ mod snapshot;
 mod source;
 mod table;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
-use std::{sync::Arc, time::Duration};
+use std::{ops::Range, sync::Arc, time::Duration};
 
 pub use change::{Change, Item, Reason, Stamp, Subject};
 pub use desk::{Desk, Errand, Stopped};
@@ -31,10 +31,10 @@ pub use filter::{Area, Filter, Selection};
 pub use follower::{Cursor, Follower, Step};
 pub use intake::{Event, Report, Session};
 pub use links::MAX_PARALLELS;
-pub use overlay::{Contribution, Laid, Miss, Placed};
+pub use overlay::{Contribution, Kept, Laid, MAX_OVERRIDES, Miss, Placed};
 pub use published::Published;
 pub use snapshot::Snapshot;
-pub use source::{LogLimit, MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State};
+pub use source::{LogLimit, MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State, lock};
 
 use self::{
     copies::{Copies, Refusal},
@@ -51,8 +51,12 @@ use crate::model::{
 
 /// Stands for all files in the list of what is awaited.
 pub const RECORDINGS: u32 = u32::MAX;
+/// Stands there for a restored TED that no source can confirm, until it has expired.
+pub const RESTORED: u32 = u32::MAX - 1;
+/// The places that BGP peers may have in the settings. Other sources' come after them.
+pub const PEERS: Range<u32> = 0..MAX_SOURCES as u32;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub damping: Damping,
     /// How long the other sources are awaited once one has finished its first transfer.
@@ -169,6 +173,52 @@ impl Ted {
         self.links.damping = damping;
     }
 
+    /// Takes what an earlier run had announced, as stale. Each object goes when a live source speaks
+    /// of it, and the rest when all sources have finished, or after `stale_time`.
+    pub fn restore(
+        &mut self,
+        objects: Vec<Observation>,
+        stale_time: Duration,
+        now: Now,
+    ) -> Arc<Source> {
+        let (name, kind) = ("state".to_owned(), SourceKind::Restored);
+        let settings = SourceSettings {
+            name,
+            kind,
+            recorded: true,
+            order: 0,
+            stale_time,
+            max_objects: u32::MAX,
+        };
+        let source = Source::new(settings, now.wall);
+        let session = Session::new(Arc::clone(&source));
+        self.observe(&session, objects.iter().map(Observation::stale).collect(), now);
+        self.feeds.keep_restored(session, now.tick);
+        self.handle_timeouts(now);
+        source
+    }
+
+    pub fn set_damping(&mut self, damping: Damping, now: Now) {
+        self.links.set_damping(damping, now.tick);
+    }
+
+    /// Gives the peers that stay their new settings. Those at the places `awaited` have yet to finish.
+    pub fn revise_peers(
+        &mut self,
+        staying: &[(Arc<Source>, SourceSettings)],
+        awaited: Vec<u32>,
+        all: &Sources,
+        now: Now,
+    ) {
+        let moved = staying.iter().filter(|(source, settings)| source.order() != settings.order);
+        let sessions: Vec<_> =
+            moved.flat_map(|(source, _)| self.feeds.sessions_of(source)).collect();
+        all.adopt(staying);
+        sessions.iter().for_each(|session| self.revise(session, now, |copies| copies.rerank()));
+        self.feeds.await_peers(awaited);
+        self.handle_timeouts(now);
+    }
+
     /// Makes all that happened since the last commit one snapshot; `None` if nothing did.
     pub fn commit(&mut self, now: Now) -> Option<Arc<Snapshot>> {
         let synced = self.feeds.is_synced(now.tick);
@@ -212,7 +262,7 @@ impl Ted {
         if newly_synced || !changes.is_empty() {
             next.version = version;
             next.changed[View::Announced as usize] = now.wall;
-            next.synced_since = next.synced_since.or(synced.then_some(version));
+            next.synced_since = next.synced_since.or(synced.then_some((version, now.wall)));
             next.log.push(version, changes);
             if std::mem::take(&mut self.links.ends_changed) {
                 next.addresses_version = version;

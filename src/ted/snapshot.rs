@@ -15,8 +15,8 @@ use crate::model::{Link, Node, NodeKey, NodeNames, Now, Prefix, Routers, Srv6Sid
 pub struct Snapshot {
     pub epoch: u64,
     pub version: u64,
-    /// The first version at which the sources were synced.
-    pub(super) synced_since: Option<u64>,
+    /// The first version at which the sources were synced, and its time. It may change no object.
+    pub synced_since: Option<(u64, SystemTime)>,
     /// The version since which every interface address has stayed with its node.
     pub(super) addresses_version: u64,
     pub(super) committed: Now,
@@ -37,7 +37,7 @@ impl Snapshot {
     }
 
     pub fn was_synced_at(&self, version: u64) -> bool {
-        self.synced_since.is_some_and(|since| since <= version)
+        self.synced_since.is_some_and(|(since, _)| since <= version)
     }
 
     pub fn time(&self, view: View) -> SystemTime {
@@ -68,6 +68,11 @@ impl Snapshot {
     /// Built when first asked for, and shared by later snapshots until a node's names change.
     pub fn routers(&self) -> &Routers {
         self.names.routers(&self.nodes)
+    }
+
+    /// The settings' lists of nodes that are one router.
+    pub fn joins(&self) -> Arc<[Vec<String>]> {
+        Arc::clone(&self.names.joins)
     }
 
     /// The routers that `name` can mean, each as its nodes. Beyond what nodes advertise, it may be

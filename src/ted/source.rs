@@ -30,6 +30,8 @@ pub enum SourceKind {
     BgpLs,
     Bmp,
     Topology,
+    /// What an earlier run had announced.
+    Restored,
 }
 
 impl SourceKind {
@@ -60,7 +62,13 @@ impl SourceSettings {
 
 #[derive(Debug)]
 pub struct Source {
-    pub settings: SourceSettings,
+    name: String,
+    pub kind: SourceKind,
+    pub recorded: bool,
+    /// These three follow the settings. Only the TED's thread writes them.
+    order: AtomicU32,
+    stale_nanos: AtomicU64,
+    max_objects: AtomicU32,
     health: Mutex<Health>,
     pub(super) holdings: Holdings,
 }
@@ -117,17 +125,41 @@ impl Source {
             hints: Vec::new(),
             log: LogLimit::default(),
         };
-        Arc::new(Self { settings, health: health.into(), holdings: Holdings::default() })
+        let (order, stale_nanos, max_objects, holdings) = Default::default();
+        let (name, kind, recorded) = (settings.name.clone(), settings.kind, settings.recorded);
+        let health = health.into();
+        let source =
+            Self { name, kind, recorded, order, stale_nanos, max_objects, health, holdings };
+        source.adopt(&settings);
+        Arc::new(source)
+    }
+
+    fn adopt(&self, settings: &SourceSettings) {
+        self.order.store(settings.order, Relaxed);
+        self.stale_nanos
+            .store(settings.stale_time.as_nanos().try_into().unwrap_or(u64::MAX), Relaxed);
+        self.max_objects.store(settings.max_objects, Relaxed);
+    }
+
+    pub fn order(&self) -> u32 {
+        self.order.load(Relaxed)
+    }
+
+    pub fn stale_time(&self) -> Duration {
+        Duration::from_nanos(self.stale_nanos.load(Relaxed))
+    }
+
+    pub fn max_objects(&self) -> u32 {
+        self.max_objects.load(Relaxed)
     }
 
     pub fn name(&self) -> &str {
-        &self.settings.name
+        &self.name
     }
 
     /// The lower, the higher the source ranks.
     pub fn rank(&self) -> impl Ord + '_ {
-        let SourceSettings { recorded, kind, order, name, .. } = &self.settings;
-        (recorded, kind, order, name)
+        (self.recorded, self.kind, self.order(), &self.name)
     }
 
     pub fn health(&self) -> MutexGuard<'_, Health> {
@@ -159,7 +191,7 @@ impl Source {
 
     pub fn warn(&self, text: &str, now: Now) {
         // A file's clock runs fast, so a file gets one window in all.
-        let tick = if self.settings.recorded { Tick::START } else { now.tick };
+        let tick = if self.recorded { Tick::START } else { now.tick };
         let Some(skipped) = self.health().log.admit(tick) else { return };
         let (source, text) = (Printable(self.name()), Printable(text));
         match skipped {
@@ -191,7 +223,7 @@ impl Source {
 
     /// Whether the present session has finished its first transfer.
     pub fn is_synced(&self) -> bool {
-        self.holdings.synced.load(Relaxed) || self.settings.kind.lays_over()
+        self.holdings.synced.load(Relaxed) || self.kind.lays_over()
     }
 
     pub fn overlays(&self) -> u32 {
@@ -246,13 +278,26 @@ pub struct Sources {
 
 impl Sources {
     pub fn add(&self, source: Arc<Source>) {
-        let mut all = lock(&self.list);
-        let place = all.partition_point(|other| other.rank() <= source.rank());
-        all.insert(place, source);
+        self.set_listed(&source, true);
     }
 
     pub fn remove(&self, source: &Arc<Source>) {
-        lock(&self.list).retain(|other| !Arc::ptr_eq(other, source));
+        self.set_listed(source, false);
+    }
+
+    pub fn set_listed(&self, source: &Arc<Source>, listed: bool) {
+        let mut all = lock(&self.list);
+        all.retain(|other| !Arc::ptr_eq(other, source));
+        if listed {
+            let place = all.partition_point(|other| other.rank() <= source.rank());
+            all.insert(place, Arc::clone(source));
+        }
+    }
+
+    pub(super) fn adopt(&self, revised: &[(Arc<Source>, SourceSettings)]) {
+        let mut all = lock(&self.list);
+        revised.iter().for_each(|(source, settings)| source.adopt(settings));
+        all.sort_by(|a, b| a.rank().cmp(&b.rank()));
     }
 
     /// The highest ranking first.
@@ -273,7 +318,7 @@ impl Sources {
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

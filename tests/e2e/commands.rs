@@ -85,14 +85,6 @@ fn exit_status_tells_failure_from_wrong_usage() {
 }
 
 #[test]
-fn the_sample_settings_are_valid() {
-    assert!(
-        succeed(tedd().args(["check", "--config"]).arg(project("deploy/tedd.toml")))
-            .contains("is valid: 2 BGP peers")
-    );
-}
-
-#[test]
 fn piping_into_head_is_no_error() {
     let daemon = Daemon::passive("");
     let mut router = daemon.router();

@@ -15,7 +15,7 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
 }
 
 fn daemon() -> Daemon {
-    Daemon::start("", &["--capture", project("tests/data/frr10-bgpls.pcap").to_str().unwrap()])
+    Daemon::start(STATE, &["--capture", project("tests/data/frr10-bgpls.pcap").to_str().unwrap()])
 }
 
 #[test]
@@ -30,19 +30,32 @@ fn every_example_of_settings_is_valid() {
 }
 
 #[test]
-fn every_link_leads_to_a_file() {
+fn every_link_leads_to_a_file_and_a_heading() {
     for (path, page) in pages() {
         for link in page.split("](").skip(1) {
-            let target = link.split([')', '#']).next().unwrap();
-            assert!(path.parent().unwrap().join(target).exists(), "{path:?} links to {target}");
+            let link = link.split(')').next().unwrap();
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            assert!(target.exists(), "{path:?} links to {link}");
+            let is_heading = |line: &str| {
+                let words = line
+                    .to_lowercase()
+                    .replace(|letter: char| letter.is_ascii_punctuation() && letter != '-', "");
+                line.starts_with('#') && words.trim().replace(' ', "-") == anchor
+            };
+            assert!(
+                anchor.is_empty() || read_to_string(target).unwrap().lines().any(is_heading),
+                "{path:?} links to {link}"
+            );
         }
     }
 }
 
 #[test]
 fn the_metrics_page_lists_exactly_the_metrics_that_are_served() {
-    let (page, scrape) =
-        (read_to_string(project("docs/metrics.md")).unwrap(), daemon().get("/metrics").1);
+    let (page, daemon) = (read_to_string(project("docs/metrics.md")).unwrap(), daemon());
+    daemon.status_when("the history", |status| status.state.as_ref().unwrap().saved_time.is_some());
+    let scrape = daemon.get("/metrics").1;
     let names = |text: &str, before: &str, after: char| -> std::collections::BTreeSet<String> {
         text.lines()
             .filter_map(|l| Some(l.strip_prefix(before)?.split_once(after)?.0.to_owned()))

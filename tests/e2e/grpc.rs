@@ -162,30 +162,6 @@ async fn a_router_is_found_by_any_of_its_names() {
     );
 }
 
-#[tokio::test]
-async fn requests_past_a_limit_are_refused_with_the_limit() {
-    let daemon = Daemon::start("", &[]);
-    let (mut client, mut filter) = (daemon.client().await, Filter::default());
-    filter.nodes = vec!["r1".into(); 1025];
-    assert!(
-        client
-            .snapshot(View::Announced, filter)
-            .await
-            .unwrap_err()
-            .to_string()
-            .contains("more than 1024 items")
-    );
-    let mut watches = Vec::new();
-    for number in 0..512 {
-        if number % 64 == 0 {
-            client = daemon.client().await;
-        }
-        watches.push(client.watch(Filter::default(), None).await.unwrap());
-    }
-    let error = client.watch(Filter::default(), None).await.unwrap_err();
-    assert!(error.to_string().contains("limit of 512 watchers"), "{error}");
-}
-
 #[test]
 fn every_field_of_the_proto_has_a_comment_and_every_quantity_its_unit() {
     let units = [("_bps ", "bits per second"), ("_us ", "microseconds"), ("_percent ", "percent")];

@@ -8,9 +8,6 @@ use tedd::{
 
 use crate::support::{network::*, *};
 
-/// The local address of the link from a to b.
-const A_TO_B: &str = "64.1.0.2";
-
 fn fed(settings: &str) -> (Daemon, Router) {
     let daemon = Daemon::passive(settings);
     let mut router = daemon.router();
@@ -19,16 +16,8 @@ fn fed(settings: &str) -> (Daemon, Router) {
     (daemon, router)
 }
 
-fn message<T: serde::de::DeserializeOwned>(value: Value) -> T {
-    serde_json::from_value(value).unwrap()
-}
-
 fn publication(measurements: Value) -> PublishRequest {
     message(json!({ "source": "probe", "measurements": measurements }))
-}
-
-async fn writer(daemon: &Daemon) -> Client {
-    daemon.client().await.with_token(TOKEN).unwrap()
 }
 
 #[tokio::test]
@@ -39,10 +28,9 @@ async fn each_write_needs_the_token_and_a_daemon_without_one_says_how_to_enable_
         (AUTH, Some(&TOKEN[1..]), "is not this daemon's write token"),
     ] {
         let (daemon, _router) = fed(settings);
-        let mut client = daemon.client().await;
-        if let Some(token) = token {
-            client = client.with_token(token).unwrap();
-        }
+        let connector =
+            token.into_iter().fold(Client::connector(), |connector, token| connector.token(token));
+        let mut client = connector.connect(&daemon.grpc.to_string()).await.unwrap();
         let link = json!({ "id": A_TO_B });
         let measurement =
             json!([{ "link": link, "attributes": { "delay_us": 1 }, "lifetime_seconds": 60 }]);
@@ -63,7 +51,7 @@ async fn each_write_needs_the_token_and_a_daemon_without_one_says_how_to_enable_
 #[tokio::test]
 async fn each_bad_measurement_is_refused_with_its_reason_and_the_rest_apply() {
     let (daemon, _router) = fed(AUTH);
-    let mut client = writer(&daemon).await;
+    let mut client = daemon.writing_client().await;
     let item = |link: &str, attributes: Value| json!({ "link": { "id": link }, "attributes": attributes, "lifetime_seconds": 600 });
     let bad = [
         (item("r1", json!({ "delay_us": 1 })), "neither a link id nor an IP address"),
@@ -126,7 +114,7 @@ async fn each_bad_measurement_is_refused_with_its_reason_and_the_rest_apply() {
 #[tokio::test]
 async fn a_measurement_ends_with_its_lifetime_or_when_it_is_withdrawn() {
     let (daemon, _router) = fed(AUTH);
-    let mut client = writer(&daemon).await;
+    let mut client = daemon.writing_client().await;
     let (link, attributes) = (json!({ "from": "a", "to": "b" }), json!({ "delay_us": 9000 }));
     for (item, micros) in [
         (json!({ "link": link, "attributes": attributes, "lifetime_seconds": 600 }), 9000),
@@ -211,7 +199,7 @@ fn overrides_are_set_shown_and_cleared_from_the_command_line() {
 #[tokio::test]
 async fn a_long_list_of_overrides_comes_in_pages() {
     let daemon = Daemon::start(AUTH, &[]);
-    let mut client = writer(&daemon).await;
+    let mut client = daemon.writing_client().await;
     for number in 0..600u32 {
         let link = json!({ "id": std::net::Ipv4Addr::from(number + 1).to_string() });
         let request: SetOverrideRequest = message(

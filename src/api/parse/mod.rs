@@ -18,6 +18,25 @@ pub type Result<T> = std::result::Result<T, String>;
 const MAX_NAME_BYTES: usize = 255;
 const LAST_TOPOLOGY: u16 = 4095;
 
+/// An object that is present, not stale.
+pub fn observation(object: api::change::Object) -> Result<m::Observation> {
+    use api::change::Object;
+    use m::{Advert, Observation::*};
+    match object {
+        Object::Node(one) => node(one).map(|(key, value)| Node(Advert::named(key, value, false))),
+        Object::Link(one) => {
+            link(*one).map(|(key, value)| Link(Advert::named_link(key, value, false)))
+        }
+        Object::Prefix(one) => {
+            prefix(one).map(|(key, value)| Prefix(Advert::named(key, value, false)))
+        }
+        Object::Srv6Sid(one) => {
+            srv6_sid(one).map(|(key, value)| Sid(Advert::named(key, value, false)))
+        }
+        _ => Err("it is a removal".to_owned()),
+    }
+}
+
 pub fn node(node: api::Node) -> Result<(m::NodeKey, m::Node)> {
     let mut value = details::node(node.details.map(|details| *details).unwrap_or_default())?;
     value.name = name(node.name)?;

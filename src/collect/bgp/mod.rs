@@ -3,6 +3,7 @@
 mod inbound;
 mod listener;
 mod peer;
+mod ports;
 mod retry;
 mod socket;
 mod task;
@@ -18,7 +19,7 @@ use std::{
 
 pub(super) use inbound::{Inbound, PathIds};
 use ipnet::IpNet;
-pub use listener::Speaker;
+pub use listener::{Revision, Speaker};
 
 pub const PORT: u16 = 179;
 pub const DEFAULT_STALE_TIME: Duration = Duration::from_secs(120);
@@ -74,6 +75,12 @@ impl PeerSettings {
 
     pub fn is_range(&self) -> bool {
         self.address.prefix_len() < self.address.max_prefix_len()
+    }
+
+    /// Whether a session that was set up under `other` may go on.
+    fn keeps_session_of(&self, other: &Self) -> bool {
+        let Self { address, passive, connect_retry, stale_time, max_objects, .. } = *self;
+        *self == Self { address, passive, connect_retry, stale_time, max_objects, ..other.clone() }
     }
 
     /// The least TTL that the peer's packets may arrive with.

@@ -213,6 +213,28 @@ impl Peer {
         }
     }
 
+    /// A session ends only if it was set up with something that has changed.
+    pub fn revise(&mut self, settings: Arc<PeerSettings>, now: Now) {
+        let old = std::mem::replace(&mut self.settings, settings);
+        if !self.settings.keeps_session_of(&old) {
+            self.end_all(Code::CONFIGURATION_CHANGE, "its settings have changed", now);
+        }
+        self.actions
+            .extend(self.retry.revise(&self.settings, now.tick).then_some(Action::CancelDial));
+        self.plan_dial(now);
+    }
+
+    /// The peer has left the settings. Its objects turn stale.
+    pub fn remove(&mut self, now: Now) {
+        self.end_all(Code::DECONFIGURED, "it is no longer in the settings", now);
+    }
+
+    fn end_all(&mut self, code: Code, cause: &str, now: Now) {
+        while let Some(connection) = self.connections.first() {
+            self.end(connection.id, Error::new(code, cause).into(), now);
+        }
+    }
+
     pub fn shut_down(&mut self) {
         let notification = Notification { code: Code::SHUTDOWN, data: Vec::new() }.encode();
         for Connection { id, .. } in self.connections.drain(..) {

@@ -48,6 +48,13 @@ impl Retry {
         }
     }
 
+    /// Whatever was wrong may be mended now, so the waiting is over. Gives as [`Self::cancel`].
+    pub fn revise(&mut self, settings: &PeerSettings, now: Tick) -> bool {
+        let was_dialling = self.cancel();
+        *self = Self { dial_at: None, ..Self::new(settings, self.jitter.u64(..), now) };
+        was_dialling
+    }
+
     /// Gives whether an attempt was under way.
     pub fn cancel(&mut self) -> bool {
         self.dial_at = None;

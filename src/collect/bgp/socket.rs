@@ -24,19 +24,39 @@ pub fn listen(
     if address.is_ipv6() {
         socket.set_only_v6(!dual_stack)?;
     }
-    let reachable =
-        |peer: &&PeerSettings| dual_stack || peer.address.addr().is_ipv6() == address.is_ipv6();
-    for peer in peers.iter().filter(reachable) {
-        if let Some(password) = &peer.password {
-            set_key(&socket, address.is_ipv6(), peer.address, password)?;
-        }
-        if peer.ttl_security.is_some() {
-            set_number(&socket, IPPROTO_TCP, libc::TCP_SAVE_SYN, 1)?;
-        }
-    }
+    rekey(&socket, address.is_ipv6(), dual_stack, &[], peers)?;
     socket.bind(&address.into())?;
     socket.listen(128)?;
     Ok(socket.into())
+}
+
+/// Gives a listening socket the keys of the `new` peers, for those of the `old` ones.
+pub fn rekey(
+    socket: &Socket,
+    is_ipv6: bool,
+    dual_stack: bool,
+    old: &[PeerSettings],
+    new: &[PeerSettings],
+) -> io::Result<()> {
+    let reachable = |peer: &&PeerSettings| dual_stack || peer.address.addr().is_ipv6() == is_ipv6;
+    for peer in new.iter().filter(reachable) {
+        if let Some(password) = &peer.password {
+            set_key(socket, is_ipv6, peer.address, password)?;
+        }
+        if peer.ttl_security.is_some() {
+            set_number(socket, IPPROTO_TCP, libc::TCP_SAVE_SYN, 1)?;
+        }
+    }
+    for peer in old.iter().filter(reachable).filter(|peer| peer.password.is_some()) {
+        if !new.iter().any(|other| other.address == peer.address && other.password.is_some()) {
+            // A key of no bytes removes it.
+            match set_key(socket, is_ipv6, peer.address, &Password(Vec::new())) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+                _ => {}
+            }
+        }
+    }
+    Ok(())
 }
 
 pub async fn dial(peer: &PeerSettings) -> io::Result<TcpStream> {

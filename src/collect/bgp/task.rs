@@ -5,7 +5,7 @@ use std::{future::poll_fn, io, pin::Pin, sync::Arc, task::Poll, time::Duration};
 use tokio::{
     io::{AsyncRead, AsyncWriteExt, ReadBuf},
     net::TcpStream,
-    sync::mpsc,
+    sync::{mpsc, watch},
     task::JoinSet,
     time::timeout,
 };
@@ -29,11 +29,15 @@ const MAX_LINGERING: usize = 4;
 
 type Dial = Pin<Box<dyn Future<Output = Result<TcpStream, String>> + Send>>;
 
+/// A peer's new settings, or `None` once it has none.
+pub type Orders = watch::Sender<Option<Arc<PeerSettings>>>;
+
 /// Runs until `accepted` closes, and then says goodbye to the peer.
 pub async fn run(
     settings: Arc<PeerSettings>,
     source: Arc<Source>,
     mut accepted: mpsc::Receiver<TcpStream>,
+    mut orders: watch::Receiver<Option<Arc<PeerSettings>>>,
     intake: Intake,
 ) {
     let peer = Peer::new(Arc::clone(&settings), source, fastrand::u64(..), clock::now());
@@ -42,7 +46,7 @@ pub async fn run(
     let mut buffer = vec![0; READ_BYTES];
     loop {
         driver.act();
-        let Driver { peer, streams, dial, .. } = &mut driver;
+        let Driver { settings, peer, streams, dial, .. } = &mut driver;
         let (stalled, session) = (!peer.reports.is_empty(), peer.session().cloned());
         tokio::select! {
             // Timers come first, so that no load delays a keepalive.
@@ -54,6 +58,13 @@ pub async fn run(
                 peer.handle_timeouts(clock::now());
             }
             why = when_some(session.as_ref().map(|session| session.refused())) => peer.handle_refusal(why, clock::now()),
+            Ok(()) = orders.changed() => match orders.borrow_and_update().clone() {
+                Some(revised) => {
+                    peer.revise(Arc::clone(&revised), clock::now());
+                    *settings = revised;
+                }
+                None => break,
+            },
             stream = accepted.recv() => match stream {
                 Some(stream) => streams.push((peer.handle_connected(false, clock::now()), stream)),
                 None => break,
@@ -80,8 +91,16 @@ pub async fn run(
             }
         }
     }
+    let is_removed = orders.borrow().is_none();
+    if is_removed {
+        driver.peer.remove(clock::now());
+    }
     driver.peer.shut_down();
     driver.act();
+    for report in driver.peer.reports.drain(..).filter(|_| is_removed) {
+        // Without a TED the daemon is stopping.
+        let _ = intake.send(report).await;
+    }
     driver.lingering.join_all().await;
 }
 

@@ -277,7 +277,7 @@ fn an_open_from_the_peer_ends_dialling() {
     bench.send(id, &open(1).encode());
     assert_eq!(bench.peer.poll_action(), Some(Action::CancelDial));
     bench.wait(29);
-    assert_eq!(bench.dials, []);
+    assert!(bench.dials.is_empty());
 }
 
 #[test]
@@ -378,7 +378,7 @@ fn a_peer_over_its_limit_gets_a_cease_and_the_longest_pause() {
     bench.peer.handle_refusal("too many", bench.now);
     assert_eq!(bench.done(id), ["6/1", "close"]);
     bench.wait(22);
-    assert_eq!(bench.dials, []);
+    assert!(bench.dials.is_empty());
 }
 
 #[test]

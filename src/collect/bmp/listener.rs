@@ -7,9 +7,11 @@ use std::{
     sync::Arc,
 };
 
+use ipnet::IpNet;
 use tokio::{
     io::AsyncReadExt,
     net::{TcpListener, TcpStream},
+    sync::watch,
     task::JoinSet,
 };
 use tokio_util::sync::CancellationToken;
@@ -29,15 +31,14 @@ const READ_BYTES: usize = 64 << 10;
 /// The station with its port bound, before it runs.
 pub struct Listener {
     listener: std::net::TcpListener,
-    settings: Settings,
     registry: Arc<Registry>,
     sources: Arc<Sources>,
 }
 
 impl Listener {
     /// `order` is the place in the settings that all its sources share.
-    pub fn bind(settings: Settings, sources: Arc<Sources>, order: u32) -> io::Result<Self> {
-        let Settings { listen, stale_time, max_objects, .. } = settings;
+    pub fn bind(settings: &Settings, sources: Arc<Sources>, order: u32) -> io::Result<Self> {
+        let Settings { listen, stale_time, max_objects, .. } = *settings;
         let bound = std::net::TcpListener::bind(listen).and_then(|listener| {
             listener.set_nonblocking(true)?;
             kernel::probe_when_idle(&socket2::SockRef::from(&listener))?;
@@ -55,19 +56,20 @@ impl Listener {
             max_objects,
         };
         sources.set_hint("bmp", Some("no router has connected over BMP yet".to_owned()));
-        Ok(Self {
-            listener,
-            settings,
-            registry: Registry::new(template, Arc::clone(&sources)),
-            sources,
-        })
+        Ok(Self { listener, registry: Registry::new(template, Arc::clone(&sources)), sources })
     }
 
     pub fn address(&self) -> io::Result<SocketAddr> {
         self.listener.local_addr()
     }
 
-    pub async fn run(self, intake: Intake, stop: CancellationToken) -> io::Result<()> {
+    /// A router that is no longer among the `allowed` loses its connections.
+    pub async fn run(
+        self,
+        allowed: watch::Receiver<Vec<IpNet>>,
+        intake: Intake,
+        stop: CancellationToken,
+    ) -> io::Result<()> {
         let (listener, mut refusals) = (
             TcpListener::from_std(self.listener)?,
             Refusals::new("BMP", Arc::clone(&self.sources)),
@@ -90,7 +92,7 @@ impl Listener {
                     }
                 },
             };
-            if !self.settings.allow.iter().any(|range| range.contains(&from)) {
+            if !allows(&allowed.borrow(), from) {
                 refusals.refuse(from, "it is not in bmp.allow");
             } else if open.get(&from) >= Some(&CONNECTIONS_PER_ROUTER) {
                 refusals
@@ -101,9 +103,11 @@ impl Listener {
             {
                 self.sources.set_hint("bmp", None);
                 *open.entry(from).or_default() += 1;
-                let intake = intake.clone();
+                let (intake, mut allowed) = (intake.clone(), allowed.clone());
                 tasks.spawn(async move {
-                    follow(stream, station, &intake).await;
+                    let disallowed =
+                        async { allowed.wait_for(|ranges| !allows(ranges, from)).await.is_ok() };
+                    follow(stream, station, disallowed, &intake).await;
                     from
                 });
             } else {
@@ -116,14 +120,27 @@ impl Listener {
     }
 }
 
-async fn follow(mut stream: TcpStream, mut station: Station, intake: &Intake) {
+fn allows(ranges: &[IpNet], address: IpAddr) -> bool {
+    ranges.iter().any(|range| range.contains(&address))
+}
+
+async fn follow(
+    mut stream: TcpStream,
+    mut station: Station,
+    disallowed: impl Future,
+    intake: &Intake,
+) {
+    let mut disallowed = std::pin::pin!(disallowed);
     let (mut buffer, mut reports) = (Vec::new(), VecDeque::new());
     let cause = loop {
         buffer.reserve(READ_BYTES);
         let mut chunk = (&mut stream).take(READ_BYTES as u64);
+        let read = tokio::select! {
+            _ = &mut disallowed => break "the router is no longer in bmp.allow".to_owned(),
+            read = station.replaced.run_until_cancelled(chunk.read_buf(&mut buffer)) => read,
+        };
         // If the router still holds this connection, it dials again and sends its tables anew.
-        let Some(read) = station.replaced.run_until_cancelled(chunk.read_buf(&mut buffer)).await
-        else {
+        let Some(read) = read else {
             let cause = "closed a connection, as a later one from its address sends the same table";
             station.source.fail(cause.to_owned(), clock::now());
             break cause.to_owned();

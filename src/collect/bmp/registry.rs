@@ -72,7 +72,7 @@ impl Registry {
         let Some(Known { users, .. }) = known.get_mut(source.name()) else { return };
         *users -= 1;
         if *users == 0 {
-            if !source.settings.recorded {
+            if !source.recorded {
                 source.fail(cause.to_owned(), now);
             }
             source.health().enter(State::Down, "Down", now.wall);

@@ -246,10 +246,7 @@ impl<'a> Recorder<'a> {
     pub fn deliver(&mut self, now: Now) {
         for report in self.reports.drain(..) {
             if let (None, Event::Observed(objects)) = (self.heard_asn, &report.event)
-                && matches!(
-                    report.session.source.settings.kind,
-                    SourceKind::BgpLs | SourceKind::Bmp
-                )
+                && matches!(report.session.source.kind, SourceKind::BgpLs | SourceKind::Bmp)
             {
                 self.heard_asn =
                     objects.iter().map(|object| object.key().nodes()[0].asn).find(|&asn| asn != 0);

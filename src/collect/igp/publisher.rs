@@ -192,7 +192,7 @@ impl Publisher {
     fn move_nodes(&mut self, now: Tick) -> BTreeSet<NodeKey> {
         let mut moved = BTreeSet::new();
         if let Some(reached) = std::mem::take(&mut self.rewired).then(|| self.reached()).flatten() {
-            let expiry = now + self.session.source.settings.stale_time;
+            let expiry = now + self.session.source.stale_time();
             for (key, told) in &mut self.nodes {
                 // What OSPF floods through the whole AS may come from a router in another area.
                 let is_reached =

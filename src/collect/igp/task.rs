@@ -49,7 +49,7 @@ impl Circuits {
     }
 
     pub fn orders(&self) -> impl Iterator<Item = u32> {
-        self.0.iter().flat_map(|(_, sources)| sources).map(|source| source.settings.order)
+        self.0.iter().flat_map(|(_, sources)| sources).map(|source| source.order())
     }
 
     /// Runs until `stop`, and then leaves every circuit.

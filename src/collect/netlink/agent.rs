@@ -12,7 +12,7 @@ use super::{
     meter::{Findings, Reading},
 };
 use crate::{
-    api::{self, Client, convert},
+    api::{self, Client, Connector, convert},
     collect::{clock, publishers::Item},
     model::{Bandwidth, text::Printable},
 };
@@ -26,14 +26,14 @@ const ITEMS_PER_CALL: usize = 1000;
 pub struct Agent {
     pub name: String,
     pub servers: Vec<String>,
-    pub token: String,
+    pub connector: Connector,
     pub rules: Vec<Rule>,
 }
 
 /// One daemon. It delays no other.
 struct Central {
     server: String,
-    token: String,
+    connector: Connector,
     source: String,
     client: Option<Client>,
     feed: Feed,
@@ -45,8 +45,9 @@ impl Agent {
         let (sender, mut findings) = watch::channel(Findings::default());
         let mut centrals = JoinSet::new();
         for server in self.servers {
-            let (token, source) = (self.token.clone(), format!("agent:{}", self.name));
-            let central = Central { server, token, source, client: None, feed: Feed::default() };
+            let (connector, source) = (self.connector.clone(), format!("agent:{}", self.name));
+            let central =
+                Central { server, connector, source, client: None, feed: Feed::default() };
             centrals.spawn(central.run(findings.clone(), stop.clone()));
         }
         let tell = async {
@@ -105,7 +106,7 @@ impl Central {
     async fn publish(&mut self, readings: &[Reading]) -> Result<Vec<String>, api::Error> {
         let client = match &mut self.client {
             Some(client) => client,
-            none => none.insert(Client::connect(&self.server).await?.with_token(&self.token)?),
+            none => none.insert(self.connector.connect(&self.server).await?),
         };
         let (items, mut problems) = (self.feed.items(readings, clock::now().tick), Vec::new());
         // A call without items shows whether the token is right.

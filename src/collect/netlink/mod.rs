@@ -16,7 +16,7 @@ pub use local::Local;
 use crate::model::{Bandwidth, Target};
 
 /// One `[[netlink]]`. Of several that match an interface, the first counts.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Rule {
     pub pattern: glob::Pattern,
     pub interval: Duration,
@@ -26,7 +26,7 @@ pub struct Rule {
 }
 
 /// How an interface's link is found.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Naming {
     /// By the interface's addresses, and perhaps this host's name in the TED.
     Addresses(Option<String>),

@@ -8,10 +8,10 @@ use serde::de::{
 };
 use serde_json::value::RawValue;
 
-use super::network::{Network, advert};
+use super::network::Network;
 use crate::{
     api::{self, parse},
-    model::{Observation, text::quoted},
+    model::{Advert, Observation, text::quoted},
 };
 
 /// No object from a router is larger, and a gRPC message has room for it.
@@ -58,12 +58,12 @@ impl<'de> Visitor<'de> for Snapshot<'_> {
                 "prefixes" => |network, text| {
                     let prefix: api::Prefix = message(text, network)?;
                     let (stale, (key, prefix)) = (prefix.stale, parse::prefix(prefix)?);
-                    network.add(Observation::Prefix(advert(key, prefix, stale)))
+                    network.add(Observation::Prefix(Advert::named(key, prefix, stale)))
                 },
                 "srv6_sids" | "srv6Sids" => |network, text| {
                     let sid: api::Srv6Sid = message(text, network)?;
                     let (stale, (key, sid)) = (sid.stale, parse::srv6_sid(sid)?);
-                    network.add(Observation::Sid(advert(key, sid, stale)))
+                    network.add(Observation::Sid(Advert::named(key, sid, stale)))
                 },
                 _ => {
                     if !["epoch", "version", "time", "synced"].contains(&name.as_str()) {

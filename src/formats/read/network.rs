@@ -1,6 +1,6 @@
 //! Gathers the objects of one file, and checks that they make one network.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 
@@ -118,11 +118,11 @@ impl Network {
         let nodes = self
             .nodes
             .into_iter()
-            .map(|(key, (node, stale))| Observation::Node(advert(key, node, stale)));
-        let links = self.links.into_iter().map(|(key, link, stale)| {
-            let plain = advert(LinkKey { twin: 0, ..key }, link, stale);
-            Observation::Link(Advert { variant: key.twin, route: key.twin.into(), ..plain })
-        });
+            .map(|(key, (node, stale))| Observation::Node(Advert::named(key, node, stale)));
+        let links = self
+            .links
+            .into_iter()
+            .map(|(key, link, stale)| Observation::Link(Advert::named_link(key, link, stale)));
         Topology {
             objects: nodes.chain(links).chain(self.others).collect(),
             warnings: self.warnings,
@@ -189,8 +189,4 @@ impl Network {
             left.map(|left| format!("no delay was estimated for {left}, for want of coordinates")),
         );
     }
-}
-
-pub fn advert<K, O>(key: K, value: O, stale: bool) -> Advert<K, O> {
-    Advert { key, value: Some(Arc::new(value)), route: 0, variant: 0, bytes: 0, stale }
 }

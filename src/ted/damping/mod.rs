@@ -94,7 +94,7 @@ impl Damping {
 }
 
 /// Puts the group's announced values into `next`.
-fn keep(group: Group, announced: &Link, next: &mut Link) {
+pub(super) fn keep(group: Group, announced: &Link, next: &mut Link) {
     let take = |into: &mut LinkAttributes, from: &LinkAttributes| {
         group.fields().iter().for_each(|&field| into.take(from, field));
     };

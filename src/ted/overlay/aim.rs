@@ -34,9 +34,10 @@ enum Memory {
 }
 
 impl Aim {
-    pub fn new() -> Self {
+    pub fn new(bound: Vec<LinkKey>) -> Self {
+        let memory = if bound.is_empty() { Memory::None } else { Memory::Bound(bound) };
         let (overlays, slots, backs, places) = (Vec::new(), Ok(Vec::new()), Vec::new(), Vec::new());
-        Self { overlays, slots, backs, places, memory: Memory::None }
+        Self { overlays, slots, backs, places, memory }
     }
 
     /// Gives its links as they are now. Nothing is remembered of a TED that is not yet `whole`.
@@ -67,6 +68,11 @@ impl Aim {
             _ => {}
         }
         found
+    }
+
+    /// The ids of the link that an override stays with, if it has found one.
+    pub fn bound(&self) -> &[LinkKey] {
+        if let Memory::Bound(keys) = &self.memory { keys } else { &[] }
     }
 
     pub fn covered(&self, with_backs: bool) -> impl Iterator<Item = Slot> {

@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use super::Laid;
 use crate::{
-    model::{Basis, Field, Fields, Link, LinkAttributes, SetScope, Traffic},
-    ted::{Entry, Source, SourceKind, merge::Offers},
+    model::{Basis, Field, Fields, Group, Link, LinkAttributes, SetScope, Traffic},
+    ted::{
+        Entry, Source, SourceKind, damping,
+        merge::{self, Offers},
+    },
 };
 
 const TRAFFIC: [Field; 3] = [Field::Utilized, Field::Residual, Field::Available];
@@ -65,6 +68,21 @@ pub struct Contribution<'a> {
 }
 
 impl Entry<Link> {
+    /// The announced link as it would be without its overrides, if it has any.
+    pub fn beneath_overrides(&self) -> Option<Link> {
+        let overlays = self.overlays();
+        let overrides = overlays.partition_point(|laid| laid.kind() == SourceKind::Override);
+        let mut link = Arc::unwrap_or_clone((overrides > 0).then(|| merge::link(&self.copies))??);
+        cover(&mut link, &overlays[overrides..]);
+        let overridden = self.announced.attributes.overridden;
+        for group in Group::ALL {
+            if !group.fields().iter().any(|&field| overridden.has(field)) {
+                damping::keep(group, &self.announced, &mut link);
+            }
+        }
+        Some(link)
+    }
+
     /// The highest ranking first.
     pub fn contributions(&self) -> Vec<Contribution<'_>> {
         let (mut open, offers) = (self.observed.attributes.present(), Offers::new(&self.copies));

@@ -13,7 +13,7 @@ pub use self::{
     cover::{Contribution, cover},
     index::Index,
     search::Miss,
-    store::{Overlays, TooMany},
+    store::{MAX_OVERRIDES, Overlays, TooMany},
 };
 use self::{index::Place, search::Search};
 use super::{Source, SourceKind, Ted, snapshot::Names};
@@ -40,8 +40,18 @@ impl Laid {
     }
 
     fn kind(&self) -> SourceKind {
-        self.source.settings.kind
+        self.source.kind
     }
+}
+
+/// An overlay with all that is needed to lay it again.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Kept {
+    pub overlay: Overlay,
+    /// Its lifetime runs from here.
+    pub time: SystemTime,
+    /// The ids of the link that an override stays with, if it has found one.
+    pub bound: Vec<LinkKey>,
 }
 
 /// An overlay, and the links that it lies on.
@@ -57,7 +67,7 @@ impl Ted {
         overlay: Overlay,
         now: Now,
     ) -> Result<Option<Miss>, TooMany> {
-        let store = if source.settings.kind == SourceKind::Override {
+        let store = if source.kind == SourceKind::Override {
             &mut self.overrides
         } else {
             &mut self.measurements
@@ -73,12 +83,23 @@ impl Ted {
         parts: Parts,
         now: Now,
     ) -> Vec<Placed> {
-        let store = if source.settings.kind == SourceKind::Override {
+        let store = if source.kind == SourceKind::Override {
             &mut self.overrides
         } else {
             &mut self.measurements
         };
         store.lift(source, target, parts, &mut self.links, self.latest.routers(), now)
+    }
+
+    /// The overrides of `source`, each with its number, the oldest first.
+    pub fn kept_overrides(&self, source: &Arc<Source>) -> Vec<(u64, Kept)> {
+        self.overrides.kept(source)
+    }
+
+    /// Makes `kept` all the overrides of `source`, but for those that have expired.
+    pub fn replace_overrides(&mut self, source: &Arc<Source>, kept: Vec<Kept>, now: Now) {
+        self.overrides.replace(source, kept, &mut self.links, self.latest.routers(), now);
+        self.overrides.handle_timeouts(&mut self.links, now);
     }
 
     /// The links that a new override on `target` would lie on.

@@ -3,11 +3,12 @@
 use std::{
     collections::BTreeMap,
     sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
 };
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Laid, Miss, Placed, aim::Aim, index::Place, search::Search};
+use super::{Kept, Laid, Miss, Placed, aim::Aim, index::Place, search::Search};
 use crate::{
     model::{Now, Overlay, Parts, Routers, Target, Tick, text::Printable},
     ted::{Source, SourceKind, State, links::Links, table::Slot},
@@ -16,7 +17,7 @@ use crate::{
 /// A few for each link of the largest network. Each further address in a target counts as one.
 const MAX_MEASUREMENTS: usize = 500_000;
 /// Far more than people can keep track of.
-const MAX_OVERRIDES: u32 = 10_000;
+pub const MAX_OVERRIDES: u32 = 10_000;
 /// Every attribute by itself, from a few sources.
 const MAX_PER_TARGET: usize = 64;
 
@@ -50,7 +51,7 @@ impl Overlays {
     pub fn lay(
         &mut self,
         source: &Arc<Source>,
-        mut overlay: Overlay,
+        overlay: Overlay,
         links: &mut Links,
         routers: &Routers,
         now: Now,
@@ -71,6 +72,60 @@ impl Overlays {
             _ if held.len() >= MAX_PER_TARGET => return Err(TooMany::OnLink),
             _ => {}
         }
+        let target = self.add(
+            source,
+            Kept { overlay, time: now.wall, bound: Vec::new() },
+            true,
+            links,
+            routers,
+            now,
+        );
+        Ok(self.aims.get(&target).and_then(|aim| aim.slots.clone().err()))
+    }
+
+    /// Makes `kept` all that `source` says. They have passed the limits before.
+    pub fn replace(
+        &mut self,
+        source: &Arc<Source>,
+        kept: Vec<Kept>,
+        links: &mut Links,
+        routers: &Routers,
+        now: Now,
+    ) {
+        let last_old = self.numbers;
+        for kept in kept {
+            self.add(source, kept, false, links, routers, now);
+        }
+        for old in
+            self.oldest_first().iter().filter(|old| old.is_from(source) && old.number <= last_old)
+        {
+            self.strip(old, Parts::all(), links, now.tick);
+        }
+    }
+
+    /// Each with its number, the oldest first.
+    pub fn kept(&self, source: &Arc<Source>) -> Vec<(u64, Kept)> {
+        let own = self.oldest_first().into_iter().filter(|laid| laid.is_from(source));
+        own.map(|laid| {
+            let bound = self.aims[&laid.overlay.target].bound().to_vec();
+            (laid.number, Kept { overlay: laid.overlay.clone(), time: laid.time, bound })
+        })
+        .collect()
+    }
+
+    /// It replaces what the source has said under the same name of the link, or with `by_any_name`
+    /// under any.
+    fn add(
+        &mut self,
+        source: &Arc<Source>,
+        kept: Kept,
+        by_any_name: bool,
+        links: &mut Links,
+        routers: &Routers,
+        now: Now,
+    ) -> Arc<Target> {
+        let Kept { mut overlay, time, bound } = kept;
+        let (parts, known) = (overlay.parts(), self.aims.get_key_value(&overlay.target));
         // Links tell targets apart by their address in memory.
         let target = known.map_or_else(
             || Arc::new(Target::clone(&overlay.target)),
@@ -79,22 +134,25 @@ impl Overlays {
         overlay.target = Arc::clone(&target);
         if known.is_none() {
             self.count += target.addresses.len().saturating_sub(1);
-            self.aims.insert(Arc::clone(&target), Aim::new());
+            self.aims.insert(Arc::clone(&target), Aim::new(bound));
             self.aim_anew(&target, true, links, routers, now.tick);
         }
-        let older = self.said_by(source, &target, links, routers);
+        let mut older = self.said_by(source, &target, links, routers);
+        older.retain(|old| by_any_name || old.overlay.target == target);
+        let left =
+            |lifetime: Duration| (time + lifetime).duration_since(now.wall).unwrap_or_default();
+        let due = overlay.lifetime.map(|lifetime| now.tick + left(lifetime));
         let drain = Parts { drain: true, ..Parts::default() };
         let pieces = [overlay.only(drain), overlay.without(drain)].into_iter().flatten();
         let laid = pieces.map(|overlay| {
             self.numbers += 1;
-            let due = overlay.lifetime.map(|lifetime| now.tick + lifetime);
-            Laid { source: Arc::clone(source), overlay, time: now.wall, due, number: self.numbers }
+            Laid { source: Arc::clone(source), overlay, time, due, number: self.numbers }
         });
         // The new one comes first, so that damping never sees the link without either.
         let laid: Vec<_> = laid.map(Arc::new).collect();
         self.edit(&target, links, now.tick, |overlays| overlays.extend(laid));
         older.iter().for_each(|old| self.strip(old, parts, links, now.tick));
-        Ok(self.aims.get(&target).and_then(|aim| aim.slots.clone().err()))
+        target
     }
 
     pub fn lift(
@@ -122,10 +180,13 @@ impl Overlays {
 
     /// The oldest first.
     pub fn all(&self, links: &Links) -> Vec<Placed> {
-        let all = self.aims.values().flat_map(|aim| &aim.overlays);
-        let mut overrides: Vec<_> = all.collect();
-        overrides.sort_unstable_by_key(|laid| laid.number);
-        overrides.into_iter().map(|laid| self.placed(laid, links)).collect()
+        self.oldest_first().iter().map(|laid| self.placed(laid, links)).collect()
+    }
+
+    fn oldest_first(&self) -> Vec<Arc<Laid>> {
+        let mut all: Vec<_> = self.aims.values().flat_map(|aim| &aim.overlays).cloned().collect();
+        all.sort_unstable_by_key(|laid| laid.number);
+        all
     }
 
     /// Moves overlays to where their links now are. `is_whole` says whether the TED is synced.
@@ -165,7 +226,7 @@ impl Overlays {
                 ended = overlays.extract_if(.., |laid| laid.number == number).next();
             });
             let Some(Laid { source, .. }) = ended.as_deref() else { continue };
-            match source.settings.kind {
+            match source.kind {
                 SourceKind::Override => {
                     tracing::info!("the override on {} has expired", Printable(&target.to_string()))
                 }

@@ -5,6 +5,8 @@ mod damping_rules;
 mod identity;
 mod merging;
 mod overlays;
+mod reloads;
+mod restarts;
 mod sessions;
 mod versions;
 
@@ -17,12 +19,12 @@ use crate::{
         Advert, Bandwidth, Delay, Ends, Flagged, IgpId, Link, LinkAttributes, LinkKey, LocalEnd,
         NodeKey, Protocol,
     },
-    serve::render,
+    render,
 };
 
-struct Lab {
-    ted: Ted,
-    now: Now,
+pub struct Lab {
+    pub ted: Ted,
+    pub now: Now,
     follower: Follower,
 }
 
@@ -36,12 +38,16 @@ impl Lab {
     }
 
     fn with(damping: Damping, awaited: Vec<u32>) -> Self {
-        let ted = Ted::new(1, Settings { damping, ..Settings::default() }, awaited, Now::START);
-        Self { follower: Follower::new(Arc::default(), &ted.snapshot()), ted, now: Now::START }
+        Self::from(1, damping, awaited, Now::START)
+    }
+
+    pub fn from(epoch: u64, damping: Damping, awaited: Vec<u32>, now: Now) -> Self {
+        let ted = Ted::new(epoch, Settings { damping, ..Settings::default() }, awaited, now);
+        Self { follower: Follower::new(Arc::default(), &ted.snapshot()), ted, now }
     }
 
     /// Starts a session of a new source, whose name gives its rank: `a` is first.
-    fn peer(&mut self, name: char) -> Arc<Session> {
+    pub fn peer(&mut self, name: char) -> Arc<Session> {
         self.up(&source(name, |_| {}))
     }
 
@@ -51,17 +57,17 @@ impl Lab {
         session
     }
 
-    fn tell(&mut self, session: &Arc<Session>, event: Event) {
+    pub fn tell(&mut self, session: &Arc<Session>, event: Event) {
         self.ted.handle(session.report(event), self.now);
         self.ted.handle_timeouts(self.now);
         self.ted.commit(self.now);
     }
 
-    fn say(&mut self, session: &Arc<Session>, advert: Advert<LinkKey, Link>) {
+    pub fn say(&mut self, session: &Arc<Session>, advert: Advert<LinkKey, Link>) {
         self.tell(session, Event::Observed(vec![Observation::Link(advert)]));
     }
 
-    fn wait(&mut self, seconds: f64) {
+    pub fn wait(&mut self, seconds: f64) {
         let end = self.now + Duration::from_secs_f64(seconds);
         while let Some(due) = self.ted.poll_timeout().filter(|due| *due <= end.tick) {
             self.now = self.now.advanced_to(due);
@@ -97,16 +103,20 @@ impl Lab {
 }
 
 fn source(name: char, edit: impl FnOnce(&mut SourceSettings)) -> Arc<Source> {
-    let mut settings = SourceSettings {
+    let mut settings = settings(name);
+    edit(&mut settings);
+    Source::new(settings, Now::START.wall)
+}
+
+fn settings(name: char) -> SourceSettings {
+    SourceSettings {
         name: name.into(),
         kind: SourceKind::BgpLs,
         recorded: false,
         order: name as u32 - 'a' as u32,
         stale_time: Duration::from_secs(120),
         max_objects: 1000,
-    };
-    edit(&mut settings);
-    Source::new(settings, Now::START.wall)
+    }
 }
 
 fn node_key(number: u8) -> NodeKey {
@@ -114,12 +124,12 @@ fn node_key(number: u8) -> NodeKey {
     NodeKey { igp_id, protocol: Protocol::ISIS_L2, asn: 1, instance: 0, area: None }
 }
 
-fn address(last: u8) -> IpAddr {
+pub fn address(last: u8) -> IpAddr {
     [10, 0, 0, last].into()
 }
 
 /// A link between two numbered nodes, and the last bytes of its two addresses.
-fn between(
+pub fn between(
     nodes: [u8; 2],
     [near, far]: [u8; 2],
     edit: impl FnOnce(&mut LinkAttributes),
@@ -148,15 +158,15 @@ fn link(edit: impl FnOnce(&mut LinkAttributes)) -> Advert<LinkKey, Link> {
     between([1, 2], [1, 2], edit)
 }
 
-fn delayed(micros: u32) -> Advert<LinkKey, Link> {
+pub fn delayed(micros: u32) -> Advert<LinkKey, Link> {
     link(|values| values.delay = delay(micros))
 }
 
-fn withdrawn(advert: Advert<LinkKey, Link>) -> Advert<LinkKey, Link> {
+pub fn withdrawn(advert: Advert<LinkKey, Link>) -> Advert<LinkKey, Link> {
     Advert { value: None, ..advert }
 }
 
-fn delay(micros: u32) -> Option<Flagged<Delay>> {
+pub fn delay(micros: u32) -> Option<Flagged<Delay>> {
     Some(Flagged { value: Delay(micros), anomalous: false })
 }
 

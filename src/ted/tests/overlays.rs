@@ -437,7 +437,10 @@ fn after_any_churn_overlays_lie_where_they_would_if_they_came_last() {
             let peer = lab.peer('a'); // Each has its own source, so that none replaces another.
             let sources: Vec<_> = (0..5)
                 .map(|order| {
-                    Source::new(SourceSettings { order, ..probe.settings.clone() }, lab.now.wall)
+                    Source::new(
+                        SourceSettings::laying(probe.name().to_owned(), probe.kind, order),
+                        lab.now.wall,
+                    )
                 })
                 .collect();
             let lay = |lab: &mut Lab| {

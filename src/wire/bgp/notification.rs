@@ -28,8 +28,10 @@ impl Code {
     pub const UNEXPECTED_IN_ESTABLISHED: Self = Self(5, 3);
     pub const TOO_MANY_PREFIXES: Self = Self(6, 1);
     pub const SHUTDOWN: Self = Self(6, 2);
+    pub const DECONFIGURED: Self = Self(6, 3);
     pub const ADMINISTRATIVE_RESET: Self = Self(6, 4);
     pub const CONNECTION_REJECTED: Self = Self(6, 5);
+    pub const CONFIGURATION_CHANGE: Self = Self(6, 6);
     pub const COLLISION: Self = Self(6, 7);
 
     /// A header or an UPDATE could not be read.

@@ -7,6 +7,7 @@ mod frr;
 mod gobgp;
 mod lab;
 mod netlink;
+mod packages;
 mod prometheus;
 mod python;
 mod tshark;

@@ -49,6 +49,6 @@ fn health_and_both_versions_of_reflection_answer() {
     let daemon = Daemon::start("", &[]);
     let out =
         succeed(python().arg(project("tests/e2e/interop/reflect.py")).arg(daemon.grpc.to_string()));
-    let methods = "GetSnapshot Watch GetLink GetNode GetStatus";
+    let methods = "GetSnapshot Watch GetLink GetNode GetStatus GetLinkHistory";
     assert_eq!(out, format!("SERVING SERVING\nv1 {methods}\nv1alpha {methods}\n"));
 }

@@ -3,6 +3,7 @@
 pub mod flood;
 pub mod lab_table;
 pub mod network;
+pub mod pki;
 pub mod process;
 mod router;
 
@@ -24,13 +25,22 @@ pub const BGP: &str = "[bgp]\nasn = 65000\nrouter_id = \"192.0.2.100\"\nlisten =
 pub const PASSIVE_PEER: &str =
     "[[bgp.peer]]\naddress = \"127.0.0.1\"\nasn = 65000\npassive = true\n";
 
+/// It comes before any section.
+pub const STATE: &str = "state_dir = \"state\"\n";
+pub const UNDAMPED: &str = "[damping]\nenabled = false\n";
+
 pub const TOKEN: &str = "a-token-for-the-tests";
 /// Settings that let [`Daemon::writer`] write.
 pub const AUTH: &str = "[auth]\nwrite_token_file = \"token\"\n";
 
 pub fn tedd() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_tedd"));
-    command.env_remove("TEDD_SERVER").env_remove("TEDD_TOKEN_FILE");
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"TEDD_"))
+    {
+        command.env_remove(name);
+    }
+    command.env_remove("NOTIFY_SOCKET");
     command
 }
 
@@ -71,12 +81,33 @@ pub fn messages(path: &Path) -> Vec<Vec<u8>> {
 }
 
 impl Process {
+    pub fn signal(&self, name: &str) {
+        succeed(Command::new("sh").arg("-c").arg(format!("kill -s {name} {}", self.child.id())));
+    }
+
     /// Sends SIGTERM, and gives the exit status.
     pub fn terminate(&mut self) -> Option<i32> {
-        let kill = Command::new("sh").arg("-c").arg(format!("kill {}", self.child.id())).status();
-        assert!(kill.unwrap().success());
+        self.signal("TERM");
         wait_for("the process to exit", || self.child.try_wait().unwrap()).code()
     }
+}
+
+/// It holds `tedd.toml` and `token`.
+pub fn folder_with(settings: &str) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("tedd.toml"), settings).unwrap();
+    std::fs::write(folder.path().join("token"), format!("{TOKEN}\r\n")).unwrap();
+    folder
+}
+
+pub fn serve(folder: &TempDir) -> Command {
+    let mut command = tedd();
+    command.args(["serve", "--config"]).arg(folder.path().join("tedd.toml"));
+    command
+}
+
+pub fn message<T: serde::de::DeserializeOwned>(value: Value) -> T {
+    serde_json::from_value(value).unwrap()
 }
 
 pub struct Daemon {
@@ -95,17 +126,33 @@ impl Daemon {
     }
 
     pub fn start(settings: &str, arguments: &[&str]) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        std::fs::write(folder.path().join("tedd.toml"), settings).unwrap();
-        std::fs::write(folder.path().join("token"), format!("{TOKEN}\r\n")).unwrap();
-        Self::launch(
-            tedd()
-                .arg("serve")
-                .arg("--config")
-                .arg(folder.path().join("tedd.toml"))
-                .args(arguments),
-            folder,
-        )
+        let folder = folder_with(settings);
+        Self::launch(serve(&folder).args(arguments), folder)
+    }
+
+    pub fn within(folder: TempDir) -> Self {
+        Self::launch(&mut serve(&folder), folder)
+    }
+
+    /// Sends SIGKILL, unless it has ended.
+    pub fn kill(self) -> TempDir {
+        self.folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Gives the line of the log that says how it went.
+    pub fn reload(&self, settings: &str) -> String {
+        std::fs::write(self.path("tedd.toml"), settings).unwrap();
+        let seen = self.process.log().len();
+        self.process.signal("HUP");
+        wait_for("the reload", || {
+            let is_result =
+                |line: &&str| line.contains("reloaded the") || line.contains("stay in force");
+            self.process.log()[seen..].lines().find(is_result).map(str::to_owned)
+        })
     }
 
     pub fn launch(command: &mut Command, folder: TempDir) -> Self {
@@ -123,7 +170,7 @@ impl Daemon {
                 .map(str::to_owned)
         });
         let address = |name: &str| {
-            line.split_once(&format!("{name} on "))?.1.split([',', '\n']).next()?.parse().ok()
+            line.split_once(&format!("{name} on "))?.1.split([',', '"', '\n']).next()?.parse().ok()
         };
         Self {
             grpc: address("gRPC").unwrap(),
@@ -148,12 +195,26 @@ impl Daemon {
     /// A command that has the write token.
     pub fn writer(&self, arguments: &[&str]) -> Command {
         let mut command = self.command(arguments);
-        command.env("TEDD_TOKEN_FILE", self.folder.path().join("token"));
+        command.env("TEDD_TOKEN_FILE", self.path("token"));
         command
     }
 
     pub async fn client(&self) -> api::Client {
         api::Client::connect(&self.grpc.to_string()).await.unwrap()
+    }
+
+    pub async fn writing_client(&self) -> api::Client {
+        api::Client::connector().token(TOKEN).connect(&self.grpc.to_string()).await.unwrap()
+    }
+
+    /// The value of one Prometheus series.
+    #[track_caller]
+    pub fn metric(&self, series: &str) -> f64 {
+        let scrape = self.get("/metrics").1;
+        scrape
+            .lines()
+            .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
+            .unwrap()
     }
 
     /// The status code and the body.
@@ -190,10 +251,22 @@ impl Daemon {
 }
 
 pub fn http_get(address: SocketAddr, host: &str, path: &str) -> Option<(u16, String)> {
-    let (mut stream, mut answer) = (TcpStream::connect(address).ok()?, String::new());
-    stream.write_all(format!("GET {path} HTTP/1.0\r\nHost: {host}\r\n\r\n").as_bytes()).ok()?;
+    let (code, _, body) =
+        exchange(TcpStream::connect(address).ok()?, path, &format!("Host: {host}\r\n"))?;
+    Some((code, body))
+}
+
+/// The status code, the head and the body.
+pub fn exchange(
+    mut stream: impl Read + Write,
+    path: &str,
+    headers: &str,
+) -> Option<(u16, String, String)> {
+    let mut answer = String::new();
+    stream.write_all(format!("GET {path} HTTP/1.0\r\n{headers}\r\n").as_bytes()).ok()?;
     stream.read_to_string(&mut answer).ok()?;
-    Some((answer.get(9..12)?.parse().ok()?, answer.split_once("\r\n\r\n")?.1.to_owned()))
+    let (head, body) = answer.split_once("\r\n\r\n")?;
+    Some((head.get(9..12)?.parse().ok()?, head.to_owned(), body.to_owned()))
 }
 
 pub fn utilized(link: &api::Link) -> Option<f64> {

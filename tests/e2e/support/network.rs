@@ -10,6 +10,10 @@ use tedd::{
     wire::{bgp, bgpls::encode},
 };
 
+/// The local address of the link from router 1 to router 2.
+#[allow(dead_code, reason = "the benchmark shares this file")]
+pub const A_TO_B: &str = "64.1.0.2";
+
 pub fn node(number: u16, name: &str) -> Vec<u8> {
     let router_id = Ipv4Addr::from(0x0aff_0000 + u32::from(number)).into();
     let isis_areas = vec![IsisArea([0x49, 0, 1 + (number % 2) as u8].into())];

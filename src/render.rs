@@ -127,13 +127,16 @@ pub fn whole(snapshot: &Snapshot, view: View) -> api::Snapshot {
     whole
 }
 
+/// Each is made when it is asked for.
+pub fn objects(items: Vec<Item>, view: View) -> impl ExactSizeIterator<Item = Object> {
+    items.into_iter().map(move |item| object(&item, view))
+}
+
 /// At least one chunk, each made when it is asked for.
 pub fn chunks(
     heading: api::Snapshot,
-    items: Vec<Item>,
-    view: View,
+    objects: impl ExactSizeIterator<Item = Object>,
 ) -> impl Iterator<Item = api::Snapshot> {
-    let objects = items.into_iter().map(move |item| object(&item, view));
     batches(objects, Object::encoded_len).map(move |(objects, _)| {
         let mut chunk = heading.clone();
         objects.into_iter().for_each(|object| add(&mut chunk, object));
@@ -162,7 +165,7 @@ pub fn batches<T>(
     })
 }
 
-fn add(snapshot: &mut api::Snapshot, object: Object) {
+pub fn add(snapshot: &mut api::Snapshot, object: Object) {
     match object {
         Object::Node(node) => snapshot.nodes.push(node),
         Object::Link(link) => snapshot.links.push(*link),

@@ -1,0 +1,94 @@
+//! What can go wrong with a call, in words for its user.
+
+use tonic::Code;
+
+/// A call that failed. Its text says why.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub(super) kind: ErrorKind,
+    pub(super) message: String,
+}
+
+impl Error {
+    /// What the caller can do about it.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(super) fn invalid(message: impl Into<String>) -> Self {
+        Self { kind: ErrorKind::InvalidRequest, message: message.into() }
+    }
+
+    /// The failures of several daemons as one. A daemon that has answered decides the kind.
+    pub(super) fn of_all(errors: Vec<(&str, Self)>) -> Self {
+        let mut kinds = errors.iter().map(|(_, error)| error.kind);
+        let kind =
+            kinds.find(|kind| *kind != ErrorKind::Unavailable).unwrap_or(ErrorKind::Unavailable);
+        let words: Vec<_> = errors.iter().map(|(url, error)| format!("{url}: {error}")).collect();
+        Self { kind, message: words.join("; ") }
+    }
+}
+
+/// Kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The daemon cannot be reached or is busy; the call may succeed later.
+    Unavailable,
+    /// No object has that name.
+    NotFound,
+    /// The request is wrong, or its name is ambiguous.
+    InvalidRequest,
+    /// A token or certificate is missing or wrong, or the daemon takes no writes.
+    Denied,
+    /// The time is outside the history.
+    OutOfRange,
+    /// Some of several daemons have taken the write, and others have not.
+    Partial,
+    /// Anything else.
+    Other,
+}
+
+pub(super) fn failed(status: tonic::Status) -> Error {
+    if let Some(cause) = std::error::Error::source(&status) {
+        return Error {
+            kind: ErrorKind::Unavailable,
+            message: format!("no connection to the daemon: {}", explain(cause)),
+        };
+    }
+    let kind = match status.code() {
+        Code::Unavailable | Code::ResourceExhausted | Code::DeadlineExceeded | Code::Cancelled => {
+            ErrorKind::Unavailable
+        }
+        Code::Unauthenticated | Code::PermissionDenied => ErrorKind::Denied,
+        Code::NotFound => ErrorKind::NotFound,
+        Code::InvalidArgument => ErrorKind::InvalidRequest,
+        // gRPC libraries give a message that is too large the same code as a time outside the history.
+        Code::OutOfRange if status.message().contains("length too large") => {
+            ErrorKind::InvalidRequest
+        }
+        Code::OutOfRange => ErrorKind::OutOfRange,
+        _ => ErrorKind::Other,
+    };
+    let message =
+        if status.message().is_empty() { status.code().description() } else { status.message() };
+    Error { kind, message: message.to_owned() }
+}
+
+/// The root cause, and what the usual ones mean.
+pub(super) fn explain(mut error: &dyn std::error::Error) -> String {
+    while let Some(cause) = error.source() {
+        error = cause;
+    }
+    let cause = error.to_string();
+    let meanings = [
+        ("UnknownIssuer", "its certificate is not from an authority that this client trusts"),
+        ("handshake eof", "perhaps it has no TLS"),
+        ("fatal alert", "it does not take this client's certificate"),
+    ];
+    match meanings.into_iter().find(|(sign, _)| cause.contains(sign)) {
+        Some((_, meaning)) => format!("{cause} ({meaning})"),
+        None => cause,
+    }
+}

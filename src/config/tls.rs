@@ -1,0 +1,110 @@
+//! Certificates and keys, from PEM files. No error shows what a file holds.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use tokio_rustls::rustls::{
+    self, RootCertStore, ServerConfig,
+    crypto::ring,
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    server::WebPkiClientVerifier,
+};
+
+use super::{locate::Problem, read_text};
+use crate::serve::access::Tls;
+
+/// Four times a system's whole list of authorities.
+const MAX_FILE_BYTES: u64 = 1 << 20;
+
+/// `files` are the section's `cert_file`, `key_file` and `client_ca_file`.
+pub fn server(
+    section: &str,
+    files: [Option<PathBuf>; 3],
+    protocol: &[u8],
+    folder: &Path,
+) -> Result<Option<Tls>, Problem> {
+    let problem =
+        |key: &'static str| move |what: String| Problem::new(format!("{section}.{key}"), what);
+    let missing =
+        |key| Err(problem(key)("is missing; TLS needs both cert_file and key_file".to_owned()));
+    let (chain, key, authorities) = match files.map(|path| path.map(|path| folder.join(path))) {
+        [None, None, None] => return Ok(None),
+        [None, ..] => return missing("cert_file"),
+        [_, None, _] => return missing("key_file"),
+        [Some(chain), Some(key), authorities] => (chain, key, authorities),
+    };
+    #[allow(
+        deprecated,
+        reason = "the provider with post-quantum key exchange takes far longer to build"
+    )]
+    let provider = Arc::new(ring::default_provider());
+    let verifier = |path: PathBuf| {
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(read_certificates(&path)?.1);
+        // Health checks need no certificate, so each request is checked for one instead.
+        let builder =
+            WebPkiClientVerifier::builder_with_provider(roots.into(), Arc::clone(&provider))
+                .allow_unauthenticated();
+        builder.build().map_err(|_| format!("holds no usable authority; see {}", path.display()))
+    };
+    let clients = authorities.map(verifier).transpose().map_err(problem("client_ca_file"))?;
+    let chain = read_certificates(&chain).map_err(problem("cert_file"))?.1;
+    let key = read_key(&key).map_err(problem("key_file"))?.1;
+    let server = ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .and_then(|builder| {
+            builder
+                .with_client_cert_verifier(
+                    clients.clone().unwrap_or_else(WebPkiClientVerifier::no_client_auth),
+                )
+                .with_single_cert(chain, key)
+        });
+    let mut server = server.map_err(|error| match error {
+        rustls::Error::InconsistentKeys(_) => {
+            problem("key_file")("is not the key of the first certificate in cert_file".to_owned())
+        }
+        rustls::Error::InvalidCertificate(cause) => {
+            problem("cert_file")(format!("cannot be used; {cause}"))
+        }
+        _ => problem("key_file")(
+            "cannot be used; expected RSA of 2048 bits or more, ECDSA P-256 or P-384, or Ed25519"
+                .to_owned(),
+        ),
+    })?;
+    server.alpn_protocols = vec![protocol.to_vec()];
+    Ok(Some(Tls { server: server.into(), clients }))
+}
+
+/// The file as plain PEM, and what it holds.
+pub fn read_certificates(path: &Path) -> Result<(String, Vec<CertificateDer<'static>>), String> {
+    let text = read_pem(path)?;
+    let chain: Vec<_> = CertificateDer::pem_slice_iter(text.as_bytes())
+        .collect::<Result<_, _>>()
+        .unwrap_or_default();
+    if chain.is_empty() {
+        return Err(format!(
+            "holds no certificate; {} must be in PEM, with BEGIN CERTIFICATE",
+            path.display()
+        ));
+    }
+    Ok((text, chain))
+}
+
+pub fn read_key(path: &Path) -> Result<(String, PrivateKeyDer<'static>), String> {
+    let text = read_pem(path)?;
+    let key = PrivateKeyDer::from_pem_slice(text.as_bytes());
+    let key = key.map_err(|_| {
+        format!("holds no private key; {} must be in PEM, and have no passphrase", path.display())
+    })?;
+    Ok((text, key))
+}
+
+fn read_pem(path: &Path) -> Result<String, String> {
+    let text = read_text(path, MAX_FILE_BYTES)
+        .map_err(|error| format!("cannot be read; {}: {error}", path.display()))?
+        .text;
+    // Files that were joined have a byte order mark each, and pasted ones are indented.
+    Ok(text.lines().flat_map(|line| [crate::formats::text::trim(line), "\n"]).collect())
+}

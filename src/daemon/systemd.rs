@@ -1,0 +1,34 @@
+//! Tells systemd how the daemon is doing. Without systemd, nothing is sent.
+
+use sd_notify::NotifyState;
+
+use crate::ted::Desk;
+
+pub fn ready() {
+    notify(&[NotifyState::Ready]);
+}
+
+pub fn reloading() {
+    notify(&Vec::from_iter(
+        [NotifyState::Reloading].into_iter().chain(NotifyState::monotonic_usec_now()),
+    ));
+}
+
+pub fn stopping() {
+    notify(&[NotifyState::Stopping]);
+}
+
+/// Each sign of life has passed through the TED's thread.
+pub async fn watchdog(desk: Desk) {
+    let Some(period) = sd_notify::watchdog_enabled() else { return std::future::pending().await };
+    while desk.ask(|_, _| ()).await.is_ok() {
+        notify(&[NotifyState::Watchdog]);
+        tokio::time::sleep(period / 3).await;
+    }
+}
+
+fn notify(states: &[NotifyState]) {
+    if let Err(error) = sd_notify::notify(states) {
+        tracing::warn!("cannot tell systemd how the daemon is doing: {error}");
+    }
+}
