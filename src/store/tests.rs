@@ -337,10 +337,12 @@ fn the_sample_of_each_format_opens_whole() {
                 comment: kept.overlay.comment.clone(),
                 set_time: Some(kept.time.into()),
                 expire_time: kept.overlay.lifetime.map(|lifetime| (kept.time + lifetime).into()),
-                link_ids: kept.bound.iter().map(ToString::to_string).collect(),
                 ..expected.clone()
             };
             assert_eq!(found, expected);
+            // Those of a drain include the way back.
+            assert!(kept.bound.iter().all(|key| expected.link_ids.contains(&key.to_string())));
+            assert_eq!(kept.bound.is_empty(), expected.link_ids.is_empty());
         }
         assert_eq!(store.status().problems, [""; 0]);
     }
