@@ -1,7 +1,8 @@
 # tedd's demo with Prometheus and Grafana, at http://127.0.0.1:3000:
 #   docker compose -f deploy/compose.yaml up
 # For your own network, fill in tedd.toml and take away the line with "demo".
-# The three share one loopback, so Grafana is all that can be reached from outside.
+# The three share one loopback, so Grafana is all that can be reached from outside. It belongs
+# to tedd's container, so restart all three whenever that restarts. SIGHUP reloads tedd in place.
 name: tedd
 
 services:

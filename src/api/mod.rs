@@ -23,6 +23,7 @@ pub(crate) mod parse;
 mod timestamp;
 pub(crate) mod words;
 
+pub(crate) use client::explain_tls;
 pub use client::{Client, Connector, Error, ErrorKind, Watch};
 pub use generated::*;
 pub use timestamp::Timestamp;

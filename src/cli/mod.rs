@@ -36,7 +36,9 @@ use crate::{
 
 /// Exit status: 0 done, 1 failed, 2 wrong usage or settings.
 pub fn main() -> ExitCode {
-    let Args { remote, log, command } = Args::parse();
+    let Args { mut remote, log, command } = Args::parse();
+    remote.credentials = remote.credentials.without_empty();
+    remote.servers.retain(|server| !server.is_empty());
     log.start(matches!(command, Command::Serve { .. } | Command::Demo { .. } | Command::Agent(_)));
     match run(remote, command) {
         Err(error) if !output::is_closed(&error) => {

@@ -33,7 +33,11 @@ pub fn print(status: &api::Status, out: &mut Output) -> io::Result<()> {
     out.line(format_args!("damping: {announced} announced, {suppressed} held back"))?;
     if let Some(state) = &status.state {
         let history = state.history_start_time.map_or("no history".to_owned(), |start| {
-            format!("history since {}", units::time(Some(start)))
+            // Rounded up, so that it can be asked for.
+            format!(
+                "history since {}",
+                units::time(Some(api::Timestamp { seconds: start.seconds + 1, nanos: 0 }))
+            )
         });
         out.line(format_args!(
             "state: {history}, {} on disk",

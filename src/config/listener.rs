@@ -2,13 +2,16 @@
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
-    num::NonZeroU32,
     path::{Path, PathBuf},
 };
 
 use serde::Deserialize;
 
-use super::{locate::Problem, tls, values::Address};
+use super::{
+    locate::Problem,
+    tls,
+    values::{Address, Count},
+};
 use crate::serve::{
     access::{Policy, Tokens},
     quota::{Limit, Limits},
@@ -47,9 +50,15 @@ pub struct Listener {
 }
 
 impl Grpc {
-    pub fn check(self, tokens: &Tokens, folder: &Path) -> Result<Listener, Problem> {
+    pub fn check(
+        self,
+        tokens: &Tokens,
+        folder: &Path,
+        warnings: &mut Vec<String>,
+    ) -> Result<Listener, Problem> {
         let Self { listen, allow_insecure, cert_file, key_file, client_ca_file } = self;
-        let tls = tls::server("grpc", [cert_file, key_file, client_ca_file], b"h2", folder)?;
+        let tls =
+            tls::server("grpc", [cert_file, key_file, client_ca_file], b"h2", folder, warnings)?;
         let policy = Policy { tls, tokens: tokens.clone(), hosts: None };
         Listener {
             address: (Ipv4Addr::LOCALHOST, 50061).into(),
@@ -62,7 +71,12 @@ impl Grpc {
 }
 
 impl Http {
-    pub fn check(self, tokens: &Tokens, folder: &Path) -> Result<Listener, Problem> {
+    pub fn check(
+        self,
+        tokens: &Tokens,
+        folder: &Path,
+        warnings: &mut Vec<String>,
+    ) -> Result<Listener, Problem> {
         let Self { listen, allow_insecure, cert_file, key_file, client_ca_file, hosts, .. } = self;
         let is_name = |name: &String| {
             !name.is_empty()
@@ -74,7 +88,13 @@ impl Http {
                 "is wrong; expected a host name, without scheme or port",
             ));
         }
-        let tls = tls::server("http", [cert_file, key_file, client_ca_file], b"http/1.1", folder)?;
+        let tls = tls::server(
+            "http",
+            [cert_file, key_file, client_ca_file],
+            b"http/1.1",
+            folder,
+            warnings,
+        )?;
         let policy = Policy { tls, tokens: tokens.clone(), hosts };
         Listener {
             address: (Ipv4Addr::LOCALHOST, 9761).into(),
@@ -138,17 +158,15 @@ impl Listener {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct LimitsSection {
-    connections: Option<NonZeroU32>,
-    connections_per_client: Option<NonZeroU32>,
-    watchers: Option<NonZeroU32>,
-    watchers_per_client: Option<NonZeroU32>,
+    connections: Option<Count>,
+    connections_per_client: Option<Count>,
+    watchers: Option<Count>,
+    watchers_per_client: Option<Count>,
 }
 
 impl LimitsSection {
     pub fn check(self) -> Limits {
-        let or = |given: Option<NonZeroU32>, default| {
-            given.map_or(default, |given| given.get() as usize)
-        };
+        let or = |given: Option<Count>, default| given.map_or(default, |given| given.0);
         let limit = |total, per_client, default: Limit| Limit {
             total: or(total, default.total),
             per_client: or(per_client, default.per_client),

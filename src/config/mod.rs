@@ -124,7 +124,10 @@ impl Sections {
         let tokens = self.auth.check(folder, &mut warnings)?;
         let max_links = self.http.max_link_metrics.unwrap_or(50_000);
         let max_link_metrics = self.http.link_metrics.unwrap_or(true).then_some(max_links);
-        let (grpc, http) = (self.grpc.check(&tokens, folder)?, self.http.check(&tokens, folder)?);
+        let (grpc, http) = (
+            self.grpc.check(&tokens, folder, &mut warnings)?,
+            self.http.check(&tokens, folder, &mut warnings)?,
+        );
         if grpc.address == http.address && grpc.address.port() != 0 {
             return Err(Problem::new(
                 "http.listen",
@@ -170,9 +173,12 @@ impl Sections {
 }
 
 fn read_text(path: &Path, limit: u64) -> io::Result<Decoded> {
+    if path.is_dir() || path.as_os_str().is_empty() {
+        return Err(io::Error::other("expected the name of a file"));
+    }
     let mut bytes = Vec::new();
     if File::open(path)?.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
         return Err(io::Error::other(format!("the file is larger than {limit} bytes")));
     }
-    text::decode(bytes, None).map_err(io::Error::other)
+    text::decode(bytes, None).map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))
 }

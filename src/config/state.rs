@@ -41,6 +41,15 @@ pub fn check(
         (Some(path), _) if path.as_os_str().is_empty() => {
             return Err(Problem::new("state_dir", "is empty; leave it out to store nothing"));
         }
+        (Some(path), _) if path.starts_with("~") => {
+            return Err(Problem::new(
+                "state_dir",
+                "begins with ~, which only a shell knows; write the whole path",
+            ));
+        }
+        (Some(path), _) if folder.join(&path).is_file() => {
+            return Err(Problem::new("state_dir", "is a file; name a folder"));
+        }
         (Some(path), _) => path,
     };
     let History { max_age, max_size } = history.unwrap_or_default();

@@ -13,6 +13,17 @@ fn parse(text: &str) -> Result<Config, String> {
 fn every_error_names_its_key_and_line() {
     let peer = |lines: &str| format!("{BGP}[[bgp.peer]]\naddress = \"192.0.2.1\"\n{lines}");
     let cases = [
+        ("state_dir = \"~/s\"".to_owned(), "state_dir begins with ~"),
+        ("state_dir = \"Cargo.toml\"".to_owned(), "state_dir is a file"),
+        ("[history]".to_owned(), "history has no state_dir"),
+        (
+            "state_dir = \"s\"\nhistory.max_size = \"5\"".to_owned(),
+            "history.max_size is wrong (tedd.toml line 2); expected a size",
+        ),
+        (
+            "limits.watchers = 0".to_owned(),
+            "limits.watchers is wrong (tedd.toml line 1); expected a whole number",
+        ),
         (
             peer(""),
             "bgp.peer[0].asn is missing (tedd.toml line 4); a peer needs the AS number it will announce",

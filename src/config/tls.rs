@@ -6,14 +6,16 @@ use std::{
 };
 
 use tokio_rustls::rustls::{
-    self, RootCertStore, ServerConfig,
-    crypto::ring,
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
-    server::WebPkiClientVerifier,
+    self, CertificateError, RootCertStore, ServerConfig,
+    client::verify_server_cert_signed_by_trust_anchor,
+    crypto::{CryptoProvider, ring},
+    pki_types::{CertificateDer, PrivateKeyDer, UnixTime, pem::PemObject},
+    server::{ParsedCertificate, WebPkiClientVerifier},
+    sign::CertifiedKey,
 };
 
 use super::{locate::Problem, read_text};
-use crate::serve::access::Tls;
+use crate::{api::explain_tls, serve::access::Tls};
 
 /// Four times a system's whole list of authorities.
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -24,6 +26,7 @@ pub fn server(
     files: [Option<PathBuf>; 3],
     protocol: &[u8],
     folder: &Path,
+    warnings: &mut Vec<String>,
 ) -> Result<Option<Tls>, Problem> {
     let problem =
         |key: &'static str| move |what: String| Problem::new(format!("{section}.{key}"), what);
@@ -35,46 +38,83 @@ pub fn server(
         [_, None, _] => return missing("key_file"),
         [Some(chain), Some(key), authorities] => (chain, key, authorities),
     };
-    #[allow(
-        deprecated,
-        reason = "the provider with post-quantum key exchange takes far longer to build"
-    )]
-    let provider = Arc::new(ring::default_provider());
+
     let verifier = |path: PathBuf| {
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(read_certificates(&path)?.1);
         // Health checks need no certificate, so each request is checked for one instead.
-        let builder =
-            WebPkiClientVerifier::builder_with_provider(roots.into(), Arc::clone(&provider))
-                .allow_unauthenticated();
+        let builder = WebPkiClientVerifier::builder_with_provider(roots.into(), provider())
+            .allow_unauthenticated();
         builder.build().map_err(|_| format!("holds no usable authority; see {}", path.display()))
     };
     let clients = authorities.map(verifier).transpose().map_err(problem("client_ca_file"))?;
     let chain = read_certificates(&chain).map_err(problem("cert_file"))?.1;
     let key = read_key(&key).map_err(problem("key_file"))?.1;
-    let server = ServerConfig::builder_with_provider(provider)
+    check_pair(&chain, &key).map_err(|(name, what)| problem(name)(what))?;
+    warnings.extend(
+        doubt(&chain[0]).map(|doubt| format!("clients may refuse {section}.cert_file: {doubt}")),
+    );
+    let verifier = clients.clone().unwrap_or_else(WebPkiClientVerifier::no_client_auth);
+    let server = ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
         .and_then(|builder| {
-            builder
-                .with_client_cert_verifier(
-                    clients.clone().unwrap_or_else(WebPkiClientVerifier::no_client_auth),
-                )
-                .with_single_cert(chain, key)
+            builder.with_client_cert_verifier(verifier).with_single_cert(chain, key)
         });
-    let mut server = server.map_err(|error| match error {
+    let mut server =
+        server.map_err(|error| problem("cert_file")(format!("cannot be used; {error}")))?;
+    server.alpn_protocols = vec![protocol.to_vec()];
+    Ok(Some(Tls { server: server.into(), clients }))
+}
+
+/// The error comes with the setting that is to blame.
+pub fn check_pair(
+    chain: &[CertificateDer<'static>],
+    key: &PrivateKeyDer<'static>,
+) -> Result<(), (&'static str, String)> {
+    let pair = CertifiedKey::from_der(chain.to_vec(), key.clone_key(), &provider());
+    pair.map(drop).map_err(|error| match error {
         rustls::Error::InconsistentKeys(_) => {
-            problem("key_file")("is not the key of the first certificate in cert_file".to_owned())
+            ("key_file", "is not the key of the first certificate in the chain".to_owned())
         }
         rustls::Error::InvalidCertificate(cause) => {
-            problem("cert_file")(format!("cannot be used; {cause}"))
+            ("cert_file", format!("cannot be used; {}", explain_tls(cause.to_string())))
         }
-        _ => problem("key_file")(
+        _ => (
+            "key_file",
             "cannot be used; expected RSA of 2048 bits or more, ECDSA P-256 or P-384, or Ed25519"
                 .to_owned(),
         ),
-    })?;
-    server.alpn_protocols = vec![protocol.to_vec()];
-    Ok(Some(Tls { server: server.into(), clients }))
+    })
+}
+
+/// What is wrong with a server's certificate, whoever has issued it.
+fn doubt(certificate: &CertificateDer<'_>) -> Option<String> {
+    let (parsed, algorithms) = (
+        ParsedCertificate::try_from(certificate).ok()?,
+        provider().signature_verification_algorithms,
+    );
+    match verify_server_cert_signed_by_trust_anchor(
+        &parsed,
+        &RootCertStore::empty(),
+        &[],
+        UnixTime::now(),
+        algorithms.all,
+    ) {
+        Err(rustls::Error::InvalidCertificate(cause))
+            if cause != CertificateError::UnknownIssuer =>
+        {
+            Some(explain_tls(cause.to_string()))
+        }
+        _ => None,
+    }
+}
+
+#[allow(
+    deprecated,
+    reason = "the provider with post-quantum key exchange takes far longer to build"
+)]
+fn provider() -> Arc<CryptoProvider> {
+    ring::default_provider().into()
 }
 
 /// The file as plain PEM, and what it holds.
@@ -102,9 +142,12 @@ pub fn read_key(path: &Path) -> Result<(String, PrivateKeyDer<'static>), String>
 }
 
 fn read_pem(path: &Path) -> Result<String, String> {
-    let text = read_text(path, MAX_FILE_BYTES)
-        .map_err(|error| format!("cannot be read; {}: {error}", path.display()))?
-        .text;
+    let text = match read_text(path, MAX_FILE_BYTES) {
+        Ok(decoded) => decoded.text,
+        // It is no text, so most likely DER. The caller says that PEM is needed.
+        Err(error) if error.kind() == std::io::ErrorKind::InvalidData => String::new(),
+        Err(error) => return Err(format!("cannot be read; {}: {error}", path.display())),
+    };
     // Files that were joined have a byte order mark each, and pasted ones are indented.
     Ok(text.lines().flat_map(|line| [crate::formats::text::trim(line), "\n"]).collect())
 }

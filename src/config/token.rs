@@ -49,13 +49,20 @@ pub fn read(path: &Path) -> Result<Vec<String>, String> {
     let text = read_text(path, MAX_FILE_BYTES)
         .map_err(|error| format!("cannot be read; {}: {error}", path.display()))?
         .text;
-    let lines = text.lines().map(trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-    let tokens: Vec<String> = lines.map(str::to_owned).collect();
-    if tokens.is_empty() || !tokens.concat().bytes().all(|byte| byte.is_ascii_graphic()) {
-        return Err(format!(
-            "holds no usable token; each line of {} must be one word of printable ASCII, or begin with #",
+    let lines = (1..)
+        .zip(text.lines().map(trim))
+        .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
+    let token = |(number, line): (u32, &str)| match line.bytes().all(|byte| byte.is_ascii_graphic())
+    {
+        true => Ok(line.to_owned()),
+        false => Err(format!(
+            "holds no usable token in line {number}; each line of {} must be one word of printable ASCII, or begin with #",
             path.display()
-        ));
+        )),
+    };
+    let tokens: Vec<String> = lines.map(token).collect::<Result<_, _>>()?;
+    if tokens.is_empty() {
+        return Err(format!("holds no usable token; put one in {}", path.display()));
     }
     Ok(tokens)
 }

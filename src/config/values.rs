@@ -74,3 +74,16 @@ impl<'de> Deserialize<'de> for Size {
         })
     }
 }
+
+/// A limit.
+#[derive(Clone, Copy, Debug)]
+pub struct Count(pub usize);
+
+impl<'de> Deserialize<'de> for Count {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let count = u32::deserialize(deserializer).ok().filter(|&count| count > 0);
+        count
+            .map(|count| Self(count as usize))
+            .ok_or_else(|| D::Error::custom("expected a whole number from 1 up"))
+    }
+}

@@ -24,6 +24,14 @@ fn past(text: &str, now: SystemTime) -> Result<SystemTime, String> {
 /// RFC 3339, such as `2030-01-31T06:00:00+01:00`. It must say what time zone it is in.
 pub fn exact(text: &str) -> Result<SystemTime, String> {
     let read = || {
+        // `date` writes a comma before fractions, and a zone without its colon.
+        let mut text = text.replace(',', ".");
+        if text
+            .rfind(['+', '-'])
+            .is_some_and(|sign| sign > 10 && text[sign..].len() == 5 && text.is_ascii())
+        {
+            text.insert(text.len() - 2, ':');
+        }
         let mut time: toml::value::Datetime = text.parse().ok()?;
         let east = match time.offset.replace(Offset::Z)? {
             Offset::Z => 0,
@@ -54,6 +62,7 @@ mod tests {
             ("2 days ago", 172_800.0),
             ("2030-01-31T06:59:59.5+01:00", 0.5),
             ("2030-01-31 05:00Z", 3600.0),
+            ("2030-01-31T00:59:59,5-0500", 0.5),
         ] {
             assert_eq!(back(text), Ok(seconds), "{text}");
         }

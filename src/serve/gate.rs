@@ -344,7 +344,8 @@ async fn greet(
         (None, true) => return Err("it uses TLS, and the listener does not".to_owned()),
         (Some(tls), true) => {
             let accepted = TlsAcceptor::from(Arc::clone(&tls.server)).accept(stream).await;
-            let stream = accepted.map_err(|error| format!("TLS failed: {error}"))?;
+            let stream = accepted
+                .map_err(|error| format!("TLS failed: {}", api::explain_tls(error.to_string())))?;
             let certificates = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
             (Box::new(stream), certificates)
         }

@@ -66,6 +66,8 @@ impl Keeper {
             if !*is_loaded || !store.holds_overrides() {
                 keeper.settle(&store, &mut is_loaded).await?;
             }
+            // Watchers hear of the edit before the disk has it, so they must be spared one that fails.
+            on_disk(&store, Store::prepare_to_save).await?;
             let errand = keeper
                 .desk
                 .ask(move |ted, now| (ted.kept_overrides(&source), edit(ted, &source, now)));

@@ -106,12 +106,11 @@ pub struct Draft {
 
 impl Draft {
     pub fn create(path: PathBuf) -> Result<(Self, Database)> {
-        let mut draft = path.clone().into_os_string();
-        draft.push(DRAFT_SUFFIX);
+        let draft = draft_of(&path);
         let mut options = File::options();
         let file =
             options.read(true).write(true).create(true).truncate(true).mode(0o640).open(&draft)?;
-        let draft = Self { path, draft: draft.into() };
+        let draft = Self { path, draft };
         let database = builder().create_with_backend(FileBackend::new(hold(file)?))?;
         let transaction = database.begin_write()?;
         transaction.open_table(VERSION)?.insert("format", FORMAT)?;
@@ -133,6 +132,18 @@ impl Drop for Draft {
         // It is gone already if it was published, and the next start removes what this cannot.
         let _ = fs::remove_file(&self.draft);
     }
+}
+
+/// Writes a draft that is larger than any one change to the file, and removes it.
+pub fn try_room(path: &Path) -> Result<()> {
+    let draft = Draft { path: path.to_owned(), draft: draft_of(path) };
+    Ok(fs::write(&draft.draft, vec![1; 256 << 10])?)
+}
+
+fn draft_of(path: &Path) -> PathBuf {
+    let mut draft = path.as_os_str().to_owned();
+    draft.push(DRAFT_SUFFIX);
+    draft.into()
 }
 
 /// The room that a file takes, which is less than its length while redb has not filled it.

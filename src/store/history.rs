@@ -74,10 +74,14 @@ impl Store {
         let time = time.min(now);
         let began =
             |segment: &&Arc<Segment>| SystemTime::from(segment.facts().header.start) <= time;
-        let Some(segment) =
-            segments.iter().rev().filter(began).find(|segment| time <= segment.facts().end)
+        // One that is not the last to have begun answers only for what it has written down.
+        let covers = |&(later, segment): &(usize, &Arc<Segment>)| {
+            let Facts { header, end, .. } = segment.facts();
+            time <= if later == 0 { end } else { header.end.into() }
+        };
+        let Some((_, segment)) = segments.iter().rev().filter(began).enumerate().find(covers)
         else {
-            let before = segments.iter().filter(began).map(|segment| segment.facts().end).max();
+            let before = segments.iter().rfind(began).map(|segment| segment.facts().end);
             let starts =
                 segments.iter().map(|segment| SystemTime::from(segment.facts().header.start));
             let after = starts.filter(|start| *start > time).min();

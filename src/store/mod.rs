@@ -16,7 +16,7 @@ mod writer;
 use std::{
     collections::BTreeMap,
     fs::{self, DirBuilder, File},
-    os::unix::fs::DirBuilderExt,
+    os::unix::fs::{DirBuilderExt, MetadataExt},
     path::{Path, PathBuf},
     sync::{
         Arc, Mutex,
@@ -146,6 +146,13 @@ impl Store {
         }
         *lock(&self.held) = Some(held);
         Ok(numbers)
+    }
+
+    /// Someone may have removed or replaced the folder.
+    fn is_attached(&self) -> bool {
+        let identity = |facts: fs::Metadata| (facts.dev(), facts.ino());
+        let held = lock(&self.held).as_ref().and_then(|held| held.metadata().ok()).map(identity);
+        held.is_some() && held == fs::metadata(&self.settings.folder).ok().map(identity)
     }
 
     fn fail_to_attach(&self, path: &Path, trouble: &Trouble) {

@@ -40,6 +40,10 @@ impl Store {
         let wanted: Rows = overrides.iter().map(|(number, kept)| (*number, encode(kept))).collect();
         let save = || {
             let exists = path.try_exists()?;
+            if ledger.0.is_none() {
+                // Otherwise a save with nothing to write would pass for the end of the trouble.
+                file::try_room(&path)?;
+            }
             let (database, held) = match ledger.0.take() {
                 Some(open) if exists => open,
                 _ if exists => file::edit(&path)
@@ -59,13 +63,19 @@ impl Store {
         self.check(&path, { save }())
     }
 
+    /// Fails where a save would, as far as that can be told beforehand.
+    pub fn prepare_to_save(&self) -> std::result::Result<(), String> {
+        let (path, mut ledger) = (self.overrides_path(), lock(&self.overrides));
+        self.check(&path, file::try_room(&path).inspect_err(|_| ledger.0 = None))
+    }
+
     /// Whether the last attempt to save has worked.
     pub fn holds_overrides(&self) -> bool {
         lock(&self.overrides).0.is_some()
     }
 
     fn check_held(&self) -> std::result::Result<(), String> {
-        if lock(&self.held).is_some() {
+        if self.is_attached() {
             return Ok(());
         }
         let problem = lock(&self.health).problems.get(&self.settings.folder).cloned();

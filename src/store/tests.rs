@@ -235,6 +235,17 @@ fn the_time_between_two_runs_is_a_gap_and_a_link_is_followed_across_it() {
 }
 
 #[test]
+fn a_run_that_crashed_does_not_answer_for_the_time_after_the_next() {
+    let folder = TempDir::new().unwrap();
+    let crash = Run::begin(&settings(&folder), long_ago()).set_delay(SECOND, 1000);
+    let mut run = Run::begin(&settings(&folder), crash + SECOND * 2);
+    let stop = run.set_delay(SECOND, 2000);
+    let store = run.end();
+    assert!(at(&store, crash + SECOND).is_ok());
+    assert!(at(&store, stop + SECOND).unwrap_err().to_string().contains("has a gap"));
+}
+
+#[test]
 fn a_clock_that_is_set_back_loses_no_change() {
     let folder = TempDir::new().unwrap();
     let mut run = Run::begin(&settings(&folder), long_ago());

@@ -152,7 +152,7 @@ impl Writer {
 
     /// A folder that someone has removed is made again.
     fn is_attached(&mut self) -> bool {
-        if lock(&self.store.held).is_some() && self.store.settings.folder.exists() {
+        if self.store.is_attached() {
             return true;
         }
         match self.store.attach() {

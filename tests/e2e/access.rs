@@ -223,9 +223,9 @@ fn every_command_works_over_mutual_tls_and_is_told_what_it_lacks() {
             1,
             "--cert-file and --key-file",
         ),
-        ("https://", with("--key-file client.key ", ""), 2, "needs both"),
+        ("https://", with("--key-file client.key ", ""), 2, "(--key-file) holds no private key"),
         ("https://", with("client.", "stranger."), 1, "certificate"),
-        ("https://", with("client.key", "stranger.key"), 2, "cannot use TLS"),
+        ("https://", with("client.key", "stranger.key"), 2, "stranger.key is not the key"),
         ("https://", with("--token-file token", ""), 1, "--token-file"),
         ("https://", with("ca.pem", "token"), 2, "holds no certificate"),
     ] {
@@ -279,6 +279,13 @@ fn wrong_certificate_files_are_named_and_never_shown() {
         ("server.pem", "absent", "grpc.cert_file cannot be read"),
         ("key_file", "#", "grpc.key_file is missing"),
         ("clients.pem", "token", "grpc.client_ca_file holds no certificate"),
+        ("clients.pem", "", "expected the name of a file"),
+        ("server.pem", env!("CARGO_BIN_EXE_tedd"), "larger than"),
+        (
+            "server.pem",
+            concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/frr10-bgpls.pcap"),
+            "must be in PEM",
+        ),
     ] {
         let folder = prepared(&format!("[grpc]\n{TLS}{MUTUAL}").replace(old, new));
         let (key, (status, _, errors)) = (
@@ -287,6 +294,28 @@ fn wrong_certificate_files_are_named_and_never_shown() {
         );
         assert!(status == 2 && errors.contains(cause), "{errors}");
         assert!(key.lines().chain([TOKEN]).all(|secret| !errors.contains(secret)));
+    }
+}
+
+#[test]
+fn a_certificate_that_clients_will_refuse_is_warned_of() {
+    let (mut expired, mut authority) =
+        (rcgen::CertificateParams::default(), rcgen::CertificateParams::default());
+    expired.not_after = rcgen::date_time_ymd(2020, 1, 1);
+    authority.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+    for (facts, words) in [(expired, "expired"), (authority, "CA:FALSE"), (Default::default(), "")]
+    {
+        let (folder, key) =
+            (folder_with(&format!("[http]\n{TLS}")), rcgen::KeyPair::generate().unwrap());
+        fs::write(folder.path().join("server.pem"), facts.self_signed(&key).unwrap().pem())
+            .unwrap();
+        fs::write(folder.path().join("server.key"), key.serialize_pem()).unwrap();
+        let (status, _, warning) =
+            run(tedd().args(["check", "-c", "tedd.toml"]).current_dir(&folder));
+        assert!(
+            status == 0 && warning.contains(words) && warning.is_empty() == words.is_empty(),
+            "{warning}"
+        );
     }
 }
 

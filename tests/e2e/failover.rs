@@ -94,3 +94,20 @@ fn an_override_goes_to_every_daemon_and_one_that_misses_it_is_named() {
         "{errors}"
     );
 }
+
+#[test]
+fn a_time_before_one_daemon_began_is_asked_of_the_other() {
+    let older = Daemon::start(STATE, &[]);
+    let status = older
+        .status_when("the history", |status| status.state.as_ref().unwrap().saved_time.is_some());
+    let time = humantime::format_rfc3339_micros(std::time::SystemTime::now()).to_string();
+    let newer = Daemon::start(STATE, &[]);
+    let shown = succeed(tedd().args([
+        "snapshot",
+        "--at",
+        &time,
+        "--server",
+        &format!("{},{}", newer.grpc, older.grpc),
+    ]));
+    assert!(shown.contains(&status.epoch.to_string()));
+}

@@ -229,34 +229,18 @@ fn outlast_a_full_disk(daemon: Daemon, cause: &str, set_full: impl Fn(&Daemon, b
     );
     assert!(succeed(&mut daemon.command(&["status"])).contains("tedd serves from memory"));
 
-    // The file of overrides may have some room of its own.
-    let (srlgs, mut taken) =
-        (Vec::from_iter((0..256).map(|n| (u32::MAX - n).to_string())).join(","), 1);
-    let errors = loop {
-        match run(&mut daemon.writer(&[
-            "override",
-            "set",
-            &format!("10.9.0.{taken}"),
-            "--allow-missing",
-            "--srlgs",
-            &srlgs,
-        ])) {
-            (0, ..) => taken += 1,
-            (.., errors) => break errors,
-        }
-    };
-    assert!(errors.contains("nothing was changed") && errors.contains(cause), "{errors}");
-    let listed = || {
-        message::<api::ListOverridesResponse>(
-            serde_json::from_str(&succeed(&mut daemon.command(&["override", "list", "--json"])))
-                .unwrap(),
-        )
-    };
-    assert_eq!(listed().overrides.len(), taken + 1);
+    let version = daemon.status_when("the whole ring", |status| status.nodes == 200).version;
+    for _ in 0..3 {
+        let errors = run(&mut daemon.writer(&["override", "set", "64.1.0.3", "--drain"])).2;
+        assert!(errors.contains("nothing was changed") && errors.contains(cause), "{errors}");
+    }
+    assert_eq!(daemon.status_when("a status", |_| true).version, version);
+    assert_eq!(daemon.process.log().matches("overrides.redb").count(), 1);
 
     set_full(&daemon, false);
     wait_until_saved(&daemon);
-    assert_eq!((daemon.metric("tedd_state_ok"), listed().overrides.len()), (1.0, taken + 1));
+    assert_eq!(daemon.metric("tedd_state_ok"), 1.0);
+    succeed(&mut daemon.writer(&["override", "set", "64.1.0.3", "--drain"]));
     assert!(succeed(&mut daemon.command(&["history", A_TO_B])).contains("Nothing was saved from"));
 }
 
@@ -304,6 +288,19 @@ fn a_second_daemon_leaves_a_locked_state_alone_and_takes_it_when_it_is_free() {
     wait_for("the overrides", || {
         succeed(&mut second.command(&["override", "list"])).contains("drain").then_some(())
     });
+}
+
+#[test]
+fn a_folder_that_is_replaced_is_locked_and_filled_anew() {
+    let (daemon, _router) = fed(Daemon::start(&settings(), &[]));
+    fs::rename(daemon.path("state"), daemon.path("old")).unwrap();
+    let _ = fs::create_dir(daemon.path("state"));
+    wait_for("both files", || {
+        (daemon.path("state/overrides.redb").exists()
+            && daemon.path("state/history-00000001.redb").exists())
+        .then_some(())
+    });
+    assert!(fs::File::open(daemon.path("state")).unwrap().try_lock().is_err());
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod watch;
 
 use std::time::SystemTime;
 
+pub(crate) use self::error::explain_tls;
 use self::servers::Servers;
 pub use self::{
     connector::Connector,
@@ -84,9 +85,9 @@ impl Client {
         request: GetLinkHistoryRequest,
     ) -> Result<GetLinkHistoryResponse, Error> {
         let request = &request;
-        let answer = self
-            .servers
-            .read(|server| async move { server.ted().get_link_history(request.clone()).await });
+        let answer = self.servers.read_past(|server| async move {
+            server.ted().get_link_history(request.clone()).await
+        });
         Ok(answer.await?.into_inner())
     }
 
@@ -160,7 +161,7 @@ impl Client {
     }
 
     async fn whole(&self, request: &GetSnapshotRequest) -> Result<Snapshot, Error> {
-        let chunks = self.servers.read(|server| async move {
+        let chunks = self.servers.read_past(|server| async move {
             let mut chunks = server.ted().get_snapshot(request.clone()).await?.into_inner();
             let mut whole = chunks.message().await?.unwrap_or_default();
             while let Some(chunk) = chunks.message().await? {

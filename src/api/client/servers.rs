@@ -113,6 +113,22 @@ impl Servers {
         }
     }
 
+    /// One daemon may have run while another did not.
+    pub async fn read_past<T, F: Future<Output = Result<T, Status>>>(
+        &self,
+        call: impl Fn(Server) -> F,
+    ) -> Result<T, Error> {
+        let result = self.read(&call).await;
+        if result.as_ref().is_err_and(|error| error.kind == ErrorKind::OutOfRange) {
+            for other in self.all.iter().filter(|server| &*server.url != self.current_url()) {
+                if let Ok(answer) = call(other.clone()).await {
+                    return Ok(answer);
+                }
+            }
+        }
+        result
+    }
+
     /// Gives the first answer if each daemon has answered, or has failed in a way that is `excused`.
     pub async fn write<T, F>(
         &self,
