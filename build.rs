@@ -4,8 +4,10 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const FILES: [&str; 4] = [
+const FILES: [&str; 6] = [
     "tedd/v1/ingest_service.proto",
+    "tedd/v1/path_service.proto",
+    "tedd/v1/route.proto",
     "tedd/v1/topology.proto",
     "tedd/v1/status.proto",
     "tedd/v1/ted_service.proto",
@@ -37,6 +39,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         .boxed(".tedd.v1.Link.details")
         .boxed(".tedd.v1.Link.lrbu_inputs")
         .boxed(".tedd.v1.Node.details")
+        .boxed(".tedd.v1.ExpandRouteResponse.result.expanded")
+        .boxed(".tedd.v1.ComputePathResponse.result.path")
         .boxed(".tedd.v1.Change.object.link")
         .client_mod_attribute(".", "#[doc(hidden)]")
         .server_mod_attribute(".", "#[doc(hidden)]")

@@ -6,6 +6,8 @@
 
 pub mod api;
 #[doc(hidden)]
+pub mod bench;
+#[doc(hidden)]
 pub mod cli;
 mod collect;
 mod config;
@@ -14,6 +16,8 @@ mod demo;
 mod formats;
 #[doc(hidden)]
 pub mod model;
+#[doc(hidden)]
+pub mod path;
 mod render;
 mod serve;
 mod store;

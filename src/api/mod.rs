@@ -24,7 +24,7 @@ mod timestamp;
 pub(crate) mod words;
 
 pub(crate) use client::explain_tls;
-pub use client::{Client, Connector, Error, ErrorKind, Watch};
+pub use client::{Client, Connector, Error, ErrorKind, PathWatch, Watch};
 pub use generated::*;
 pub use timestamp::Timestamp;
 

@@ -1,6 +1,6 @@
 //! The API's enumerations as people write them, on the command line and in URLs.
 
-use super::{ObjectKind, Protocol, View};
+use super::{Application, ObjectKind, Objective, Protocol, View};
 
 /// `PROTOCOL_ISIS_L2` as `isis-l2`.
 pub fn word(name: &str, prefix: &str) -> String {
@@ -33,4 +33,18 @@ pub fn kind(word: &str) -> Result<ObjectKind, String> {
 pub fn view(word: &str) -> Result<View, String> {
     let view = View::from_str_name(&name(word, "VIEW_"));
     view.filter(|view| *view != View::Unspecified).ok_or("expected announced or observed".into())
+}
+
+pub fn objective(word: &str) -> Result<Objective, String> {
+    let objective = Objective::from_str_name(&name(word, "OBJECTIVE_"));
+    objective.filter(|objective| *objective != Objective::Unspecified).ok_or(
+        "expected igp, te, hops, delay, min-delay, delay-variation, loss, mup, mrup, reservation-use, min-load or max-residual".into(),
+    )
+}
+
+pub fn application(word: &str) -> Result<Application, String> {
+    let application = Application::from_str_name(&name(word, "APPLICATION_"));
+    application
+        .filter(|application| *application != Application::Unspecified)
+        .ok_or("expected rsvp-te, sr-policy, lfa, flex-algo or all".into())
 }

@@ -5,7 +5,7 @@ use std::{net::SocketAddr, path::PathBuf, time::SystemTime};
 use clap::{Parser, Subcommand, ValueEnum};
 use encoding_rs::Encoding;
 
-use super::{agent, diff, history, log, overrides, remote::Remote};
+use super::{agent, diff, history, log, overrides, path, remote::Remote};
 use crate::{
     api::{self, Client, ObjectKind, Protocol, View, words},
     config::values,
@@ -106,6 +106,8 @@ pub enum Query {
         #[arg(long)]
         json: bool,
     },
+    /// Compute the best path under bounds on delay, loss and load; with several destinations, a tree
+    Path(Box<path::Args>),
     /// Print each object, and then each announced change as it happens
     Watch {
         #[command(flatten)]
@@ -297,7 +299,7 @@ pub struct Filter {
 }
 
 /// What one word stands for. The alias keeps clap from reading it as groups of values.
-type Protocols = Vec<Protocol>;
+pub type Protocols = Vec<Protocol>;
 
 fn area(text: &str) -> Result<String, &'static str> {
     text.parse::<Area>()

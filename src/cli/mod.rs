@@ -12,6 +12,7 @@ mod names;
 mod nodes;
 mod output;
 mod overrides;
+mod path;
 mod prose;
 mod remote;
 mod replay;

@@ -6,7 +6,7 @@ use super::{
     names::{self, Names},
     nodes,
     output::Output,
-    overrides, status, watch,
+    overrides, path, status, watch,
 };
 use crate::{
     api::{self, Client, ErrorKind},
@@ -32,6 +32,9 @@ pub struct Remote {
 
 impl Remote {
     pub async fn ask(self, query: Query, out: &mut Output) -> anyhow::Result<()> {
+        if let Query::Path(args) = &query {
+            args.check()?;
+        }
         let servers = if self.servers.is_empty() {
             api::DEFAULT_SERVER.to_owned()
         } else {
@@ -105,6 +108,7 @@ async fn ask(
         Query::Link { link, to, json } => {
             link::show(&mut client, &link, to.as_deref(), json, out).await?
         }
+        Query::Path(args) => path::run(&mut client, *args, out).await?,
         Query::Watch { filter, kind, json } => {
             let filter = filter.resolve(&mut client, &kind).await?;
             watch::run(client, filter, json, out).await?;

@@ -33,25 +33,49 @@ pub async fn run(
         cursor: None,
         known: BTreeMap::new(),
         heading: None,
-        connected: true,
+        persistence: Persistence::default(),
     };
-    let follow = async {
+    until_unread(async {
         loop {
             let Err(error) = watcher.follow(&mut client, &filter).await;
-            if error
-                .downcast_ref::<api::Error>()
-                .is_none_or(|error| error.kind() != ErrorKind::Unavailable)
-            {
-                return Err(error);
-            }
-            if std::mem::take(&mut watcher.connected) {
-                tracing::warn!("{}; trying again every second", Printable(&error.to_string()));
-            }
-            tokio::time::sleep(RETRY).await;
+            watcher.persistence.wait(error).await?;
         }
-    };
+    })
+    .await
+}
+
+/// Outlasts an outage of the daemon, and tells of it once.
+#[derive(Default)]
+pub struct Persistence {
+    is_lost: bool,
+}
+
+impl Persistence {
+    /// Gives an error back unless it may pass.
+    pub async fn wait(&mut self, error: anyhow::Error) -> anyhow::Result<()> {
+        if error
+            .downcast_ref::<api::Error>()
+            .is_none_or(|error| error.kind() != ErrorKind::Unavailable)
+        {
+            return Err(error);
+        }
+        if !std::mem::replace(&mut self.is_lost, true) {
+            tracing::warn!("{}; trying again every second", Printable(&error.to_string()));
+        }
+        tokio::time::sleep(RETRY).await;
+        Ok(())
+    }
+
+    pub fn recover(&mut self) {
+        if std::mem::take(&mut self.is_lost) {
+            tracing::info!("connected again");
+        }
+    }
+}
+
+pub async fn until_unread(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
     tokio::select! {
-        result = follow => result,
+        result = work => result,
         () = reader_gone() => Ok(()),
     }
 }
@@ -73,7 +97,7 @@ struct Watcher<'a> {
     known: BTreeMap<(Kind, String), bool>,
     /// The time and version of the snapshot that is arriving.
     heading: Option<api::Change>,
-    connected: bool,
+    persistence: Persistence,
 }
 
 impl Watcher<'_> {
@@ -83,9 +107,7 @@ impl Watcher<'_> {
         filter: &api::Filter,
     ) -> anyhow::Result<std::convert::Infallible> {
         let mut watch = client.watch(filter.clone(), self.cursor).await?;
-        if !std::mem::replace(&mut self.connected, true) {
-            tracing::info!("connected again");
-        }
+        self.persistence.recover();
         self.heading = None;
         loop {
             match watch.next().await?.event {

@@ -10,6 +10,7 @@ mod listener;
 mod locate;
 mod netlink;
 mod overrides;
+mod paths;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -36,7 +37,7 @@ use crate::{
     collect,
     formats::text::{self, Decoded},
     model::Overlay,
-    serve::quota::Limits,
+    serve::{self, quota::Limits},
     store, ted,
 };
 
@@ -63,6 +64,7 @@ pub struct Config {
     pub overrides: Vec<(Overlay, Option<SystemTime>)>,
     pub is_writable: bool,
     pub limits: Limits,
+    pub paths: serve::paths::Settings,
     pub state: Option<store::Settings>,
     pub capture: collect::capture::Settings,
     pub ted: ted::Settings,
@@ -99,6 +101,7 @@ struct Sections {
     grpc: listener::Grpc,
     http: listener::Http,
     limits: listener::LimitsSection,
+    paths: paths::Section,
     bgp: bgp::Section,
     bmp: Option<bmp::Section>,
     isis: Vec<igp::Isis>,
@@ -158,6 +161,7 @@ impl Sections {
             overrides: overrides::check(self.overrides, &mut warnings)?,
             is_writable: !tokens.write.is_empty(),
             limits: self.limits.check(),
+            paths: self.paths.check()?,
             state: state::check(self.state_dir, self.history, folder)?,
             grpc,
             http,

@@ -16,6 +16,18 @@ fn every_error_names_its_key_and_line() {
         ("state_dir = \"~/s\"".to_owned(), "state_dir begins with ~"),
         ("state_dir = \"Cargo.toml\"".to_owned(), "state_dir is a file"),
         ("[history]".to_owned(), "history has no state_dir"),
+        ("paths.max_time = \"0s\"".to_owned(), "paths.max_time is out of range"),
+        ("paths.max_memory = \"1kB\"".to_owned(), "paths.max_memory is under 1MB"),
+        ("paths.max_searches = 257".to_owned(), "paths.max_searches is over 256"),
+        ("paths.expand.bound_type = 32".to_owned(), "paths.expand.bound_type is 32"),
+        (
+            "paths.expand.bound_type = 66".to_owned(),
+            "paths.expand gives both subobjects the same type",
+        ),
+        (
+            "paths.expand.allowed_objectives = [5]".to_owned(),
+            "paths.expand.allowed_objectives has 5",
+        ),
         (
             "state_dir = \"s\"\nhistory.max_size = \"5\"".to_owned(),
             "history.max_size is wrong (tedd.toml line 2); expected a size",

@@ -193,6 +193,7 @@ impl Daemon {
             store.clone(),
             gates,
             limits.watchers,
+            config.paths.clone(),
         );
         let (stop, (intake, reports)) = (service.stop.clone(), mpsc::channel(INTAKE_REPORTS));
         let ((peers, revisions), (bmp_allow, allowed)) = (
@@ -232,6 +233,7 @@ impl Daemon {
         {
             parts.spawn(gate.run(listener, routes, stop.clone()));
         }
+        tokio::spawn(Arc::clone(&service.searches).tidy());
         let (keeping, watchdog) = (Arc::clone(&keeper).run(), systemd::watchdog(desk.clone()));
         let reloader = Reloader {
             first: config,

@@ -96,6 +96,7 @@ fn needing_a_restart(old: &Config, new: &Config) -> Vec<&'static str> {
         ("http.listen", old.http.address != new.http.address),
         ("the link metrics", old.max_link_metrics != new.max_link_metrics),
         ("[limits]", old.limits != new.limits),
+        ("[paths]", old.paths != new.paths),
         ("[bmp]", station(old) != station(new)),
         ("[[isis]] or [[ospf]]", old.igp != new.igp),
         ("[[netlink]]", old.netlink != new.netlink),

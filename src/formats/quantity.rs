@@ -71,7 +71,11 @@ impl Dimension {
             }
             _ => self.factor(unit),
         };
-        let value = number * factor.ok_or_else(expected)?;
+        let value = match factor.ok_or_else(expected)? {
+            1.0 => number,
+            // Without this rounding, 1.005 ms would be a hair under 1,005 us.
+            factor => format!("{:.14e}", number * factor).parse().map_err(|_| expected())?,
+        };
         let fits = match self {
             Self::Count => value.fract() == 0.0 && value <= u32::MAX.into(),
             Self::Time => value <= u32::MAX.into(),

@@ -5,7 +5,8 @@ use std::{net::IpAddr, sync::Arc};
 use smallvec::SmallVec;
 
 use super::{
-    AdjacencySid, Basis, EndXSid, Field, Gap, LinkAttributes, LocalEnd, Msd, RawTlv, fill_each,
+    AdjacencySid, Basis, EndXSid, Field, Gap, Group, LinkAttributes, LocalEnd, Msd, RawTlv,
+    Traffic, fill_each,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -52,6 +53,32 @@ impl Link {
                 None => {}
             }
         }
+    }
+
+    /// The link as one application sees it: by its own set, or else by that for all. Flex-Algo takes
+    /// no classic value that a set could give (RFC 9350 section 12); the others fill gaps from those.
+    pub fn for_application(&self, application: Application) -> Self {
+        let covering =
+            |application| self.sets().iter().filter(move |set| set.scope.covers(application));
+        let scope =
+            if covering(application).next().is_some() { application } else { Application::All };
+        let (classic, mut attributes) = (&self.attributes, LinkAttributes::default());
+        for &field in Field::ALL {
+            let is_common = matches!(field, Field::IgpMetric | Field::MaxBandwidth)
+                || !classic.borrowed.has(field)
+                    && (application != Application::FlexAlgo
+                        || Group::Bandwidth.fields().contains(&field)
+                        || field == Field::MaxReservable);
+            let own = covering(scope).map(|set| &set.attributes).find(|set| set.mentions(field));
+            let laid =
+                Some(classic).filter(|_| classic.overridden.with(classic.measured).has(field));
+            laid.or(own)
+                .or(is_common.then_some(classic))
+                .inspect(|giver| attributes.take(giver, field));
+        }
+        let traffic =
+            covering(scope).find_map(|set| Traffic::of(&set.attributes)).or(self.traffic());
+        Self { attributes, basis: Basis::Apart(traffic.map(Arc::new)), ..self.clone() }
     }
 
     /// The set that a gap at `field` is filled from.

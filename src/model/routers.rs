@@ -43,7 +43,7 @@ impl Routers {
                 routers.by_name.entry(folded(name)).or_default().push(index);
             }
             let addresses = node.router_ids.iter().filter(|id| own && !id.is_unspecified());
-            for id in addresses.map(|&id| as_igp_id(id)).chain([node.key.igp_id]) {
+            for id in addresses.map(|&id| IgpId::from(id)).chain([node.key.igp_id]) {
                 routers.by_id.entry(id).or_default().push(index);
                 match owners.entry((node.key.asn, node.key.instance, id)) {
                     Entry::Occupied(owner) => routers.join(*owner.get(), index),
@@ -110,7 +110,7 @@ impl Routers {
         let shared: HashMap<&str, bool> =
             self.by_name.iter().map(|(name, nodes)| (name.as_str(), several(nodes))).collect();
         let label = |(node, first): (&NodeNames, &usize)| {
-            let id = node.router_ids.first().map_or(node.key.igp_id, |&id| as_igp_id(id));
+            let id = node.router_ids.first().map_or(node.key.igp_id, |&id| IgpId::from(id));
             match node.name.as_deref().or(names.get(first).copied()) {
                 None => id.to_string(),
                 Some(name) if shared.get(folded(name).as_str()) == Some(&true) => {
@@ -133,13 +133,6 @@ impl Routers {
             index = self.router[index];
         }
         index
-    }
-}
-
-fn as_igp_id(address: IpAddr) -> IgpId {
-    match address {
-        IpAddr::V4(address) => IgpId::V4(address),
-        IpAddr::V6(address) => IgpId::V6(address),
     }
 }
 

@@ -1,14 +1,17 @@
-//! The gRPC services: `TedService`, `IngestService`, health and reflection.
+//! The gRPC services: `TedService`, `IngestService`, `PathService`, health and reflection.
 
 use std::{net::IpAddr, sync::Arc};
 
 use tonic::{Request, Response, Status, service::Routes};
 
-use super::{Service, access::Role, gate::Caller, ingest::Ingest, outlet::Pieces, query};
+use super::{
+    Service, access::Role, gate::Caller, ingest::Ingest, outlet::Pieces, paths::Paths, query,
+};
 use crate::{
     api::{
         self,
         ingest_service_server::IngestServiceServer,
+        path_service_server::PathServiceServer,
         ted_service_server::{TedService, TedServiceServer},
     },
     render,
@@ -26,6 +29,8 @@ pub async fn routes(service: Arc<Service>, ingest: Ingest) -> anyhow::Result<axu
     let (reporter, health) = tonic_health::server::health_reporter();
     reporter.set_serving::<TedServiceServer<Service>>().await;
     reporter.set_serving::<IngestServiceServer<Ingest>>().await;
+    reporter.set_serving::<PathServiceServer<Paths>>().await;
+    let paths = PathServiceServer::new(Paths(Arc::clone(&service)));
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(api::DESCRIPTORS)
@@ -35,6 +40,7 @@ pub async fn routes(service: Arc<Service>, ingest: Ingest) -> anyhow::Result<axu
         TedServiceServer::from_arc(service).max_decoding_message_size(MAX_REQUEST_BYTES),
     )
     .add_service(IngestServiceServer::new(ingest).max_decoding_message_size(MAX_WRITE_BYTES))
+    .add_service(paths.max_decoding_message_size(MAX_REQUEST_BYTES))
     .add_service(health.max_decoding_message_size(MAX_NAME_BYTES))
     .add_service(reflection().build_v1()?.max_decoding_message_size(MAX_NAME_BYTES))
     .add_service(reflection().build_v1alpha()?.max_decoding_message_size(MAX_NAME_BYTES));
@@ -49,7 +55,7 @@ pub fn role(path: &str) -> Role {
     }
 }
 
-fn caller<T>(request: &Request<T>) -> Result<IpAddr, Status> {
+pub fn caller<T>(request: &Request<T>) -> Result<IpAddr, Status> {
     request
         .extensions()
         .get()

@@ -6,7 +6,7 @@
 use metrics::{Label, counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::PrometheusBuilder;
 
-use super::gate::REFUSALS;
+use super::{gate::REFUSALS, paths::ENDINGS};
 use crate::{
     api::{self, SourceState},
     model::{FaultKind, Group, text::Printable},
@@ -21,6 +21,7 @@ pub fn render(status: &api::Status, stale_links: usize, omitted: Option<usize>) 
         status.sources.iter().for_each(record_source);
         status.listeners.iter().for_each(record_listener);
         status.state.iter().for_each(record_state);
+        status.paths.iter().for_each(record_paths);
         if let Some(omitted) = omitted {
             set(
                 "tedd_omitted_links",
@@ -54,7 +55,7 @@ fn record_totals(status: &api::Status) {
         &[],
         status.reload_error.is_empty(),
     );
-    set("tedd_watchers", "Open Watch calls.", &[], status.watchers);
+    set("tedd_watchers", "Open Watch and WatchPath calls.", &[], status.watchers);
     count("tedd_versions_total", "Versions of the announced view.", &[], status.version);
     for (group, damped) in Group::ALL.into_iter().zip(&status.damping) {
         let group = [Label::new("group", group.name())];
@@ -71,6 +72,24 @@ fn record_totals(status: &api::Status) {
             damped.suppressions,
         );
     }
+}
+
+fn record_paths(paths: &api::PathStatus) {
+    for result in ENDINGS {
+        let searches = paths.searches.get(result).copied().unwrap_or(0);
+        count(
+            "tedd_path_searches_total",
+            "Searches for paths and trees.",
+            &[Label::new("result", result)],
+            searches,
+        );
+    }
+    count(
+        "tedd_path_graph_builds_total",
+        "Search graphs that were built anew.",
+        &[],
+        paths.graph_builds,
+    );
 }
 
 fn record_listener(listener: &api::ListenerStatus) {

@@ -11,6 +11,7 @@ mod link_metrics;
 mod metrics;
 mod outlet;
 mod past;
+pub mod paths;
 mod query;
 pub mod quota;
 pub mod status;
@@ -25,6 +26,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::{
     gate::Gate,
+    paths::Workers,
     quota::{Limit, Quota},
 };
 use crate::{
@@ -49,6 +51,7 @@ pub struct Service {
     watchers: Arc<Quota>,
     transfers: Arc<Quota>,
     consultations: Arc<Quota>,
+    pub searches: Arc<Workers>,
     pub stop: CancellationToken,
 }
 
@@ -59,8 +62,11 @@ impl Service {
         store: Option<Arc<Store>>,
         gates: [Arc<Gate>; 2],
         watchers: Limit,
+        paths: paths::Settings,
     ) -> Arc<Self> {
+        let stop = CancellationToken::new();
         Arc::new(Self {
+            searches: Workers::new(paths, Arc::clone(&published), stop.clone()),
             published,
             sources,
             store,
@@ -70,7 +76,11 @@ impl Service {
             watchers: Quota::new("watchers", watchers),
             transfers: Quota::new("snapshots and scrapes at once", TRANSFERS),
             consultations: Quota::new("readings of the history at once", CONSULTATIONS),
-            stop: CancellationToken::new(),
+            stop,
         })
     }
+}
+
+fn shutting_down() -> tonic::Status {
+    tonic::Status::unavailable("the daemon is shutting down")
 }

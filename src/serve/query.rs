@@ -33,22 +33,10 @@ pub fn filter(filter: Option<api::Filter>) -> Result<Arc<Filter>, Status> {
     if lengths.iter().any(|&length| length > MAX_FILTER_ITEMS) {
         return Err(bad(format!("a list of more than {MAX_FILTER_ITEMS} items")));
     }
-    if let Some(unknown) =
-        protocols.iter().find(|&&number| number == 0 || api::Protocol::try_from(number).is_err())
-    {
-        return Err(bad(format!("protocol {unknown}, which is none")));
-    }
-    let wanted = |protocol: &Protocol| protocols.contains(&convert::protocol(*protocol).into());
     let area = |text: &String| {
         text.parse().map_err(|_| {
             bad(format!("area {}; expected one like 0.0.0.1, 1 or 49.0001", quoted(text)))
         })
-    };
-    let topology = |&id: &u32| {
-        u16::try_from(id)
-            .ok()
-            .filter(|&id| id < 4096)
-            .ok_or_else(|| bad(format!("topology {id}; the last is 4095")))
     };
     let kind = |&number: &i32| match api::ObjectKind::try_from(number) {
         Ok(api::ObjectKind::Node) => Ok(Kind::Node),
@@ -58,12 +46,33 @@ pub fn filter(filter: Option<api::Filter>) -> Result<Arc<Filter>, Status> {
         _ => Err(bad(format!("kind {number}, which is none"))),
     };
     Ok(Arc::new(Filter {
-        protocols: (0..=u8::MAX).map(Protocol).filter(wanted).collect(),
+        protocols: self::protocols(&protocols).map_err(bad)?,
         areas: areas.iter().map(area).collect::<Result<_, _>>()?,
-        topologies: topology_ids.iter().map(topology).collect::<Result<_, _>>()?,
+        topologies: topology_ids
+            .into_iter()
+            .map(topology)
+            .collect::<Result<_, _>>()
+            .map_err(bad)?,
         nodes,
         kinds: kinds.iter().map(kind).collect::<Result<_, _>>()?,
     }))
+}
+
+pub fn protocols(numbers: &[i32]) -> Result<Vec<Protocol>, String> {
+    if let Some(unknown) =
+        numbers.iter().find(|&&number| number == 0 || api::Protocol::try_from(number).is_err())
+    {
+        return Err(format!("protocol {unknown}, which is none"));
+    }
+    let wanted = |protocol: &Protocol| numbers.contains(&convert::protocol(*protocol).into());
+    Ok((0..=u8::MAX).map(Protocol).filter(wanted).collect())
+}
+
+pub fn topology(id: u32) -> Result<u16, String> {
+    u16::try_from(id)
+        .ok()
+        .filter(|&id| id < 4096)
+        .ok_or_else(|| format!("topology {id}; the last is 4095"))
 }
 
 pub fn find_link<'a>(snapshot: &'a Snapshot, name: &str) -> Result<&'a Arc<Entry<Link>>, Status> {

@@ -45,6 +45,7 @@ impl Service {
             hints,
             state: self.store.as_ref().map(|store| store.status()),
             reload_error: lock(&self.reload_error).clone(),
+            paths: Some(self.searches.status()),
             listeners: self.gates.iter().map(|gate| gate.status()).collect(),
         }
     }

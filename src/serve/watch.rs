@@ -38,7 +38,7 @@ impl Service {
                 () = stop.cancelled() => {}
             }
             drop(place);
-            outlet.fail(Status::unavailable("the daemon is shutting down")).await;
+            outlet.fail(super::shutting_down()).await;
         });
         Ok(pieces)
     }

@@ -207,7 +207,7 @@ impl<O: Object> Entry<O> {
 
 impl Entry<Link> {
     /// Its two nodes, each with the addresses that are its own.
-    pub(super) fn interfaces(&self) -> [(NodeKey, &[IpAddr]); 2] {
+    pub fn interfaces(&self) -> [(NodeKey, &[IpAddr]); 2] {
         let ends = &self.announced.ends;
         [(self.key.local, &ends.local_addresses), (self.key.remote, &ends.remote_addresses)].map(
             |(node, addresses)| (node, if node.is_pseudonode() { &[] } else { &addresses[..] }),

@@ -4,6 +4,7 @@ pub mod bgp;
 pub mod bgpls;
 pub mod bmp;
 mod checksum;
+pub mod ero;
 pub mod frame;
 pub mod isis;
 pub mod key;

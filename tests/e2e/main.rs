@@ -15,6 +15,7 @@ mod http;
 mod ingest;
 mod interop;
 mod limits;
+mod paths;
 mod reload;
 mod service;
 mod sessions;

@@ -2,6 +2,7 @@
 
 mod connector;
 mod error;
+mod paths;
 mod servers;
 mod watch;
 
@@ -12,6 +13,7 @@ use self::servers::Servers;
 pub use self::{
     connector::Connector,
     error::{Error, ErrorKind},
+    paths::PathWatch,
     watch::Watch,
 };
 use super::{

@@ -19,7 +19,7 @@ use tonic::{
 use super::{Error, ErrorKind, connector::PATIENCE, error::failed};
 use crate::api::{
     GetStatusRequest, ingest_service_client::IngestServiceClient,
-    ted_service_client::TedServiceClient,
+    path_service_client::PathServiceClient, ted_service_client::TedServiceClient,
 };
 
 /// The status of thousands of sources is more than gRPC takes by default.
@@ -60,6 +60,11 @@ impl Server {
 
     pub fn ingest(self) -> IngestServiceClient<InterceptedService<Channel, Signer>> {
         IngestServiceClient::with_interceptor(self.channel, self.signer)
+    }
+
+    pub fn paths(self) -> PathServiceClient<InterceptedService<Channel, Signer>> {
+        PathServiceClient::with_interceptor(self.channel, self.signer)
+            .max_decoding_message_size(MAX_ANSWER_BYTES)
     }
 
     /// Gives whether it is synced.

@@ -32,17 +32,7 @@ impl Watch {
     pub async fn next(&mut self) -> Result<WatchResponse, Error> {
         let mut attempts = 1..self.servers.count();
         loop {
-            let ended = || Error {
-                kind: ErrorKind::Unavailable,
-                message: "the daemon ended the watch".to_owned(),
-            };
-            match self
-                .messages
-                .message()
-                .await
-                .map_err(failed)
-                .and_then(|message| message.ok_or_else(ended))
-            {
+            match receive(&mut self.messages).await {
                 Ok(message) => {
                     let cursor = match &message.event {
                         Some(Event::Synced(mark)) => mark.cursor,
@@ -68,4 +58,11 @@ async fn call(
     servers
         .read(|server| async move { Ok(server.ted().watch(request.clone()).await?.into_inner()) })
         .await
+}
+
+/// No watch has an end of its own.
+pub(super) async fn receive<T>(messages: &mut Streaming<T>) -> Result<T, Error> {
+    let ended =
+        || Error { kind: ErrorKind::Unavailable, message: "the daemon ended the watch".to_owned() };
+    messages.message().await.map_err(failed)?.ok_or_else(ended)
 }

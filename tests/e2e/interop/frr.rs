@@ -371,3 +371,37 @@ fn bird_takes_each_sha_key_in_a_stub_area() {
         });
     }
 }
+
+#[test]
+#[ignore = "needs root and FRR"]
+fn paths_have_the_labs_figures_and_a_watched_one_follows_a_change() {
+    let lab = Lab::new("up", "");
+    let collector = lab.collector(&both(0, ""));
+    wait_for_the_table(&collector);
+    let rows = |flags: &str| {
+        let table = succeed(&mut collector.command(&format!("path 10.255.0.1 10.255.0.3 {flags}")));
+        table.split_whitespace().collect::<Vec<_>>().join(" ")
+    };
+    for protocol in ["isis", "ospf", "isis,ospf"] {
+        for (flags, parts) in [
+            ("--objective igp", ["10.0.13.1 20 20 9.11 ms 9.11 ms", "1 hop, IGP 20"]),
+            ("--max-delay 3060us", ["10.0.23.2 14 24 2.05 ms 3.06 ms", "2 hops, IGP 24"]),
+            ("--objective delay", ["10.0.100.2 32 44 130 us 660 us", "lan"]),
+        ] {
+            let printed = rows(&format!("--protocol {protocol} {flags}"));
+            assert!(
+                parts.iter().all(|part| printed.contains(part)),
+                "{protocol} {flags}: {printed}"
+            );
+        }
+    }
+    let watch = Process::start(
+        &mut collector
+            .command("path 10.255.0.1 10.255.0.3 --protocol isis --max-delay 4ms --watch"),
+    );
+    let wait = |words: &str| wait_for(words, || watch.log().contains(words).then_some(()));
+    wait("2 hops, IGP 24");
+    lab.configure("r1", &["interface l12a", "link-params", "delay 5000 min 4000 max 6000"]);
+    wait("its delay is 7.05 ms, past the delay bound of 4 ms");
+    wait("2 hops, IGP 26, delay 2.58 ms");
+}

@@ -143,14 +143,14 @@ impl Collector<'_> {
         })
     }
 
+    pub fn command(&self, words: &str) -> Command {
+        let mut command = self.lab.inside("collector");
+        command.arg(env!("CARGO_BIN_EXE_tedd")).args(words.split(' '));
+        command.args(["--server", &format!("http://{}", self.daemon.grpc)]);
+        command
+    }
+
     fn ask(&self, command: &str) -> String {
-        let server = format!("http://{}", self.daemon.grpc);
-        succeed(self.lab.inside("collector").args([
-            env!("CARGO_BIN_EXE_tedd"),
-            command,
-            "--json",
-            "--server",
-            &server,
-        ]))
+        succeed(self.command(command).arg("--json"))
     }
 }

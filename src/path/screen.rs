@@ -1,0 +1,216 @@
+//! Which links a request may use, and why not the others.
+
+use super::{
+    Graph, Metric, Places, Policy,
+    graph::{DRAINED, Flaws, ONE_WAY, OVERLOADED, lacks},
+    shape::Edge,
+};
+use crate::model::LinkAttributes;
+
+const PROTOCOL: Flaws = 1 << 19;
+const AFFINITY: Flaws = 1 << 20;
+const ROUTER: Flaws = 1 << 21;
+const LINK: Flaws = 1 << 22;
+const SRLG: Flaws = 1 << 23;
+const ANOMALOUS: Flaws = 1 << 24;
+const MISSING: Flaws = ONE_WAY - 1;
+
+/// Something that can stand in a path's way.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rule {
+    Bound(Metric, f64),
+    Waypoints,
+    Protocols,
+    Affinities,
+    ExcludedRouters,
+    ExcludedLinks,
+    ExcludedSrlgs,
+    Anomalous,
+    MissingData,
+    Drained,
+    OneWay,
+    Overloaded,
+}
+
+impl Rule {
+    /// Those that hold for every request.
+    pub const STANDING: [Self; 3] = [Self::Drained, Self::OneWay, Self::Overloaded];
+
+    fn flaws(self) -> Flaws {
+        match self {
+            Self::Bound(..) | Self::Waypoints => 0,
+            Self::Protocols => PROTOCOL,
+            Self::Affinities => AFFINITY,
+            Self::ExcludedRouters => ROUTER,
+            Self::ExcludedLinks => LINK,
+            Self::ExcludedSrlgs => SRLG,
+            Self::Anomalous => ANOMALOUS,
+            Self::MissingData => MISSING,
+            Self::Drained => DRAINED,
+            Self::OneWay => ONE_WAY,
+            Self::Overloaded => OVERLOADED,
+        }
+    }
+}
+
+/// The links that are left out only for want of data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Missing {
+    pub links: u32,
+    /// How many of them lack each metric.
+    pub each: [u32; Metric::ALL.len()],
+}
+
+pub struct Screen<'a> {
+    pub graph: &'a Graph,
+    /// Those that the request has asked for.
+    pub asked: Vec<Rule>,
+    flaws: Vec<Flaws>,
+    /// Empty unless the request needs it.
+    bandwidths: Vec<u64>,
+}
+
+impl<'a> Screen<'a> {
+    pub fn new(graph: &'a Graph, policy: &Policy, places: &Places) -> Self {
+        let needed = Metric::ALL
+            .into_iter()
+            .filter(|&metric| policy.needs(metric) && !policy.missing_as_zero);
+        let relevant = needed.map(lacks).sum::<Flaws>() | !MISSING;
+        let flaws = graph.flaws.iter().map(|flaws| flaws & relevant).collect();
+        let asked =
+            policy.bounds.iter().map(|&(metric, value)| Rule::Bound(metric, value)).collect();
+        let mut screen = Self { graph, asked, flaws, bandwidths: Vec::new() };
+        let shape = &*graph.shape;
+        shape
+            .out_of(places.source)
+            .iter()
+            .for_each(|&edge| screen.flaws[edge as usize] &= !OVERLOADED);
+        screen.asked.extend((!places.via.is_empty()).then_some(Rule::Waypoints));
+        if policy.needs(Metric::Bandwidth) {
+            screen.bandwidths = vec![0; screen.flaws.len()];
+            for edge in graph.edges().filter(|&edge| !graph.is_free(edge)) {
+                let value = Metric::Bandwidth.of(graph.link(edge), policy.priority);
+                screen.bandwidths[edge as usize] = Metric::Bandwidth.cost(value.unwrap_or(0.0));
+                screen.flaws[edge as usize] |=
+                    if value.is_none() { lacks(Metric::Bandwidth) & relevant } else { 0 };
+            }
+        }
+
+        let touching =
+            |&vertex: &u32| shape.entering(vertex).chain(shape.out_of(vertex).iter().copied());
+        screen.mark(Rule::ExcludedRouters, places.excluded.routers.iter().flat_map(touching));
+        let copies = places.excluded.links.iter().flat_map(|&edge| graph.copies(edge));
+        screen.mark(Rule::ExcludedLinks, copies.flat_map(|edge| graph.backs(edge).chain([edge])));
+        let whose = |is_asked: bool| graph.edges().take_while(move |_| is_asked);
+        let is_foreign =
+            |&edge: &Edge| !policy.protocols.contains(&graph.entry(edge).key.local.protocol);
+        screen.mark(Rule::Protocols, whose(!policy.protocols.is_empty()).filter(is_foreign));
+        let with = |is_asked: bool| {
+            whose(is_asked)
+                .filter(|&edge| !graph.is_free(edge))
+                .map(|edge| (edge, &graph.link(edge).attributes))
+        };
+        // What one protocol says against a link holds for its other copies too.
+        let everywhere = |(edge, _)| graph.copies(edge);
+        let mut srlgs = policy.exclude_srlgs.clone();
+        srlgs.sort_unstable();
+        let is_at_risk = |values: &LinkAttributes| {
+            values
+                .srlgs
+                .iter()
+                .flat_map(|all| all.iter())
+                .any(|srlg| srlgs.binary_search(srlg).is_ok())
+        };
+        screen.mark(
+            Rule::ExcludedSrlgs,
+            with(!srlgs.is_empty()).filter(|(_, values)| is_at_risk(values)).flat_map(everywhere),
+        );
+        let anomalous = with(policy.avoid_anomalous)
+            .filter(|(_, values)| values.anomalous_bits().contains(&Some(true)));
+        screen.mark(Rule::Anomalous, anomalous.flat_map(everywhere));
+        let is_set = |mask: &[u32]| mask.iter().any(|&word| word != 0);
+        let excluded = with(is_set(&policy.exclude_any))
+            .filter(|(_, values)| shared(&policy.exclude_any, values).any(|word| word != 0));
+        let not_any = with(is_set(&policy.include_any))
+            .filter(|(_, values)| shared(&policy.include_any, values).all(|word| word == 0));
+        let not_all = with(is_set(&policy.include_all)).filter(|(_, values)| {
+            shared(&policy.include_all, values).ne(policy.include_all.iter().copied())
+        });
+        screen.mark(
+            Rule::Affinities,
+            excluded.flat_map(everywhere).chain(not_any.chain(not_all).map(|(edge, _)| edge)),
+        );
+        screen
+    }
+
+    /// All that holds for the request.
+    pub fn rules(&self) -> Vec<Rule> {
+        [&self.asked[..], &Rule::STANDING, &[Rule::MissingData]].concat()
+    }
+
+    pub fn costs(&self, metric: Metric) -> &[u64] {
+        self.graph.costs.get(metric as usize).unwrap_or(&self.bandwidths)
+    }
+
+    /// For each link, whether `rules` let a path use it.
+    pub fn open(&self, rules: &[Rule]) -> Vec<bool> {
+        let forbidden = rules.iter().fold(0, |all, rule| all | rule.flaws());
+        let mut open: Vec<bool> = self.flaws.iter().map(|flaws| flaws & forbidden == 0).collect();
+        for rule in rules {
+            if let Rule::Bound(metric, value) = *rule
+                && !metric.adds_up()
+            {
+                close_over(&mut open, self.costs(metric), metric.cost(value));
+            }
+        }
+        open
+    }
+
+    /// The rules that a path does not keep to. A link that lacks a value counts only as that.
+    pub fn broken(&self, path: &[Edge]) -> Vec<Rule> {
+        let flaws = path.iter().fold(0, |all, &edge| all | self.flaws[edge as usize]);
+        let is_broken = |rule: &Rule| match *rule {
+            Rule::Bound(metric, value) => {
+                flaws & lacks(metric) == 0
+                    && self.cost(metric, path) > metric.limit(metric.cost(value))
+            }
+            _ => flaws & rule.flaws() != 0,
+        };
+        self.rules().into_iter().filter(is_broken).collect()
+    }
+
+    pub fn cost(&self, metric: Metric, path: &[Edge]) -> u64 {
+        path.iter().fold(0, |cost, &edge| metric.join(cost, self.costs(metric)[edge as usize]))
+    }
+
+    pub fn missing(&self) -> Missing {
+        let mut missing = Missing::default();
+        for flaws in self.flaws.iter().filter(|&&flaws| (1..=MISSING).contains(&flaws)) {
+            missing.links += 1;
+            missing.each.iter_mut().zip(0..).for_each(|(count, bit)| *count += flaws >> bit & 1);
+        }
+        missing
+    }
+
+    /// A rule that closes no link is not counted as asked.
+    fn mark(&mut self, rule: Rule, edges: impl Iterator<Item = Edge>) {
+        let count = edges.fold(0, |count, edge| {
+            self.flaws[edge as usize] |= rule.flaws();
+            count + 1
+        });
+        self.asked.extend((count > 0).then_some(rule));
+    }
+}
+
+pub fn close_over(open: &mut [bool], costs: &[u64], limit: u64) {
+    open.iter_mut().zip(costs).for_each(|(open, cost)| *open &= *cost <= limit);
+}
+
+/// The words of `mask` that the link's groups have too. The first word is the classic group, if there
+/// is one (RFC 7308 section 2.3.1).
+fn shared(mask: &[u32], values: &LinkAttributes) -> impl Iterator<Item = u32> {
+    mask.iter().enumerate().map(|(place, word)| {
+        let extended = || values.extended_admin_groups.as_ref()?.get(place).copied();
+        word & values.admin_group.filter(|_| place == 0).or_else(extended).unwrap_or(0)
+    })
+}

@@ -1,0 +1,100 @@
+//! Tests of the engine on networks that go through a real TED.
+
+mod exhaustive;
+mod oracle;
+mod rules;
+
+use std::{net::IpAddr, sync::Arc};
+
+use super::*;
+use crate::{
+    model::{
+        Advert, Bandwidth, Delay, Ends, Flagged, IgpId, Link, LinkAttributes, LinkKey, Node,
+        NodeKey, Now, Observation, Protocol,
+    },
+    ted::{
+        Event, Session,
+        damping::Damping,
+        tests::{Lab, delay},
+    },
+};
+
+const ENOUGH: usize = 1 << 30;
+
+/// Numbers from here on are LANs.
+const LAN: u8 = 200;
+
+struct Net {
+    lab: Lab,
+    session: Arc<Session>,
+}
+
+impl Net {
+    fn new() -> Self {
+        let mut lab = Lab::from(1, Damping::off(), Vec::new(), Now::START);
+        Self { session: lab.peer('a'), lab }
+    }
+
+    fn hear(&mut self, observations: impl IntoIterator<Item = Observation>) -> &mut Self {
+        self.lab.tell(&self.session, Event::Observed(observations.into_iter().collect()));
+        self
+    }
+
+    fn graph(&self, lens: Lens) -> Graph {
+        Graph::new(self.lab.ted.snapshot(), lens)
+    }
+}
+
+fn key(number: u8) -> NodeKey {
+    let system = [0, 0, 0, 0, 0, number];
+    let igp_id = if number < LAN { IgpId::System(system) } else { IgpId::SystemLan(system, 1) };
+    NodeKey { igp_id, protocol: Protocol::ISIS_L2, asn: 1, instance: 0, area: None }
+}
+
+fn advert<K, V>(key: K, value: V) -> Advert<K, V> {
+    Advert { key, value: Some(value.into()), route: 0, variant: 0, bytes: 100, stale: false }
+}
+
+/// Named `r1` and so on, with the router id 10.255.0.1 and so on.
+fn node(key: NodeKey, number: u8, is_overloaded: bool) -> Observation {
+    let node = Node {
+        name: Some(format!("r{number}").into()),
+        te_router_ids: vec![[10, 255, 0, number].into()],
+        flags: is_overloaded.then_some(0x80),
+        ..Node::default()
+    };
+    Observation::Node(advert(key, node))
+}
+
+/// Router 1's address on circuit 7 is 10.0.7.1.
+fn link_between(
+    nodes: [NodeKey; 2],
+    [from, to]: [u8; 2],
+    circuit: u8,
+    attributes: LinkAttributes,
+) -> Advert<LinkKey, Link> {
+    let address =
+        |number: u8| (from < LAN && number < LAN).then(|| IpAddr::from([10, 0, circuit, number]));
+    let ends = Ends {
+        local_addresses: address(from).into_iter().collect(),
+        remote_addresses: address(to).into_iter().collect(),
+        ..Ends::default()
+    };
+    let key =
+        LinkKey { local: nodes[0], remote: nodes[1], topology: 0, end: ends.local_end(), twin: 0 };
+    advert(key, Link { ends, attributes, ..Link::default() })
+}
+
+fn link(numbers: [u8; 2], circuit: u8, attributes: LinkAttributes) -> Advert<LinkKey, Link> {
+    link_between(numbers.map(key), numbers, circuit, attributes)
+}
+
+fn request(from: u8, to: &[u8], policy: Policy) -> Request {
+    let name = |number: &u8| format!("r{number}");
+    Request { from: name(&from), to: to.iter().map(name).collect(), via: Vec::new(), policy }
+}
+
+fn ask(graph: &Graph, request: &Request) -> Answer {
+    let places = Places::new(graph, request).unwrap();
+    compute(graph, &request.policy, &places, Budget::new(ENOUGH, &|| false))
+}

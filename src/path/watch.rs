@@ -1,0 +1,76 @@
+//! Whether a path that is in use should be left for another (RFC 8233 section 6.2).
+
+use super::{
+    Answer, Budget, Graph, Places, Policy, Values, answer,
+    screen::{Rule, Screen},
+    shape::Edge,
+    solver::Solver,
+};
+
+/// How much better another path must be, by the first objective. Both must be reached.
+#[derive(Clone, Copy, Debug)]
+pub struct Margin {
+    pub percent: f64,
+    pub absolute: f64,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum News {
+    Broken(Vec<Rule>),
+    Better,
+    /// The path may stay. It is proven that none is better at all, or it is not.
+    Fine {
+        is_optimal: bool,
+    },
+}
+
+pub struct Review {
+    pub news: News,
+    pub best: Answer,
+}
+
+pub fn review(
+    graph: &Graph,
+    policy: &Policy,
+    places: &Places,
+    budget: Budget<'_>,
+    (path, margin): (&[Edge], Margin),
+) -> Review {
+    let screen = Screen::new(graph, policy, places);
+    let best = answer(&Solver { screen: &screen, places, budget }, policy);
+    let mut broken = screen.broken(path);
+    broken.extend((!joins(graph, places, path)).then_some(Rule::Waypoints));
+    let news = match &best {
+        _ if !broken.is_empty() => News::Broken(broken),
+        Answer::Found { legs, is_optimal, .. } => {
+            let metric = policy.objectives()[0];
+            let [old, new] = [path, &legs[0]]
+                .map(|path| Values::of_path(graph, policy, path)[metric].unwrap_or(0.0));
+            let gain = if metric.is_better_higher() { new - old } else { old - new };
+            let is_better = metric.limit(screen.cost(metric, &legs[0])) < screen.cost(metric, path);
+            // A gain that equals the margin reaches it, whatever the rounding.
+            let gain = gain * (1.0 + 1e-9);
+            if is_better && gain >= margin.absolute && gain * 100.0 >= margin.percent * old.abs() {
+                News::Better
+            } else {
+                News::Fine { is_optimal: *is_optimal && legs[0] == path }
+            }
+        }
+        _ => News::Fine { is_optimal: false },
+    };
+    Review { news, best }
+}
+
+/// Whether the edges are a path from the source through the waypoints to a target.
+fn joins(graph: &Graph, places: &Places, path: &[Edge]) -> bool {
+    let (shape, mut stops) = (&graph.shape, vec![places.source]);
+    for &edge in path {
+        let head = shape.heads[edge as usize];
+        if stops.last() != Some(&shape.tails[edge as usize]) || stops.contains(&head) {
+            return false;
+        }
+        stops.push(head);
+    }
+    stops.last().is_some_and(|last| places.targets.contains(last))
+        && stops.iter().filter(|stop| places.via.contains(stop)).eq(&places.via)
+}

@@ -1,0 +1,79 @@
+//! `PathService`.
+
+mod answer;
+mod graphs;
+mod question;
+mod reasons;
+mod route;
+mod watch;
+mod workers;
+
+use std::sync::Arc;
+
+use tonic::{Request, Response};
+
+pub use self::{
+    route::Codes,
+    workers::{ENDINGS, Settings, Workers},
+};
+use super::{
+    Service,
+    grpc::{Answer, caller},
+    outlet::Pieces,
+};
+use crate::{
+    api::{self, path_service_server::PathService},
+    path::{self, Places},
+};
+
+pub struct Paths(pub Arc<Service>);
+
+#[tonic::async_trait]
+impl PathService for Paths {
+    type WatchPathStream = Pieces<api::PathEvent>;
+
+    async fn compute_path(
+        &self,
+        call: Request<api::ComputePathRequest>,
+    ) -> Answer<api::ComputePathResponse> {
+        let (client, request) = (caller(&call)?, call.into_inner());
+        let (time, request) = (request.time_limit_ms, question::path(request)?);
+        let work = self.0.searches.run(client, request.policy.lens, time, move |job| {
+            let places = Places::new(job.graph, &request).map_err(question::misnamed)?;
+            let found = job.count(path::compute(job.graph, &request.policy, &places, job.budget));
+            Ok(answer::Writer::new(job.graph, &request.policy, &places.excluded)
+                .path_response(found))
+        });
+        work.await.map(Response::new)
+    }
+
+    async fn compute_tree(
+        &self,
+        call: Request<api::ComputeTreeRequest>,
+    ) -> Answer<api::ComputeTreeResponse> {
+        let (client, request) = (caller(&call)?, call.into_inner());
+        let (time, request) = (request.time_limit_ms, question::tree(request)?);
+        let work = self.0.searches.run(client, request.policy.lens, time, move |job| {
+            let places = Places::new(job.graph, &request).map_err(question::misnamed)?;
+            let found = job.count(path::compute(job.graph, &request.policy, &places, job.budget));
+            let leaves: Vec<_> = places.targets.iter().copied().zip(request.to).collect();
+            Ok(answer::Writer::new(job.graph, &request.policy, &places.excluded)
+                .tree_response(found, &leaves))
+        });
+        work.await.map(Response::new)
+    }
+
+    async fn expand_route(
+        &self,
+        call: Request<api::ExpandRouteRequest>,
+    ) -> Answer<api::ExpandRouteResponse> {
+        route::expand(&self.0.searches, caller(&call)?, call.into_inner()).await.map(Response::new)
+    }
+
+    async fn watch_path(
+        &self,
+        call: Request<api::WatchPathRequest>,
+    ) -> Answer<Self::WatchPathStream> {
+        watch::begin(&self.0, caller(&call)?, call.into_inner()).await.map(Response::new)
+    }
+}

@@ -1,0 +1,150 @@
+//! Checks requests for paths.
+
+use tonic::Status;
+
+use crate::{
+    api::{self, Objective},
+    model::Application,
+    path::{self, Lens, Metric, Policy, Request},
+    serve::query,
+};
+
+const MAX_WAYPOINTS: usize = 16;
+const MAX_LEAVES: usize = 256;
+pub const MAX_ITEMS: usize = 1024;
+
+pub fn invalid(what: impl std::fmt::Display) -> Status {
+    Status::invalid_argument(format!("the request has {what}"))
+}
+
+pub fn at_most<T>(items: &[T], most: usize, what: &str) -> Result<(), Status> {
+    if items.len() > most { Err(invalid(format!("more than {most} {what}"))) } else { Ok(()) }
+}
+
+pub fn misnamed(error: path::Error) -> Status {
+    match error {
+        path::Error::Unknown(_) => Status::not_found(error.to_string()),
+        _ => Status::invalid_argument(error.to_string()),
+    }
+}
+
+pub fn path(request: api::ComputePathRequest) -> Result<Request, Status> {
+    let api::ComputePathRequest { from, to, via, objectives, constraints, .. } = request;
+    at_most(&via, MAX_WAYPOINTS, "waypoints")?;
+    named(Request { from, to: vec![to], via, policy: policy(&objectives, constraints)? })
+}
+
+pub fn tree(request: api::ComputeTreeRequest) -> Result<Request, Status> {
+    let api::ComputeTreeRequest { from, to, objectives, constraints, .. } = request;
+    at_most(&to, MAX_LEAVES, "destinations")?;
+    named(Request { from, to, via: Vec::new(), policy: policy(&objectives, constraints)? })
+}
+
+fn named(request: Request) -> Result<Request, Status> {
+    match (request.from.as_str(), request.to.first().map_or("", String::as_str)) {
+        ("", _) => Err(invalid("no `from`")),
+        (_, "") => Err(invalid("no `to`")),
+        _ => Ok(request),
+    }
+}
+
+/// A number from 0 up.
+pub fn figure(value: f64, field: &str) -> Result<f64, Status> {
+    if value.is_finite() && value >= 0.0 {
+        Ok(value)
+    } else {
+        Err(invalid(format!("{field} {value}; expected a number from 0 up")))
+    }
+}
+
+pub fn policy(objectives: &[i32], constraints: Option<api::Constraints>) -> Result<Policy, Status> {
+    let given = constraints.unwrap_or_default();
+    let masks = [&given.exclude_any, &given.include_any, &given.include_all, &given.exclude_srlgs];
+    let lengths = masks.map(Vec::len).into_iter().chain([
+        objectives.len(),
+        given.exclude_nodes.len(),
+        given.exclude_links.len(),
+        given.protocols.len(),
+    ]);
+    if lengths.max() > Some(MAX_ITEMS) {
+        return Err(invalid(format!("a list of more than {MAX_ITEMS} items")));
+    }
+    let mut metrics = Vec::new();
+    for &number in objectives {
+        let metric = objective(number)
+            .ok_or_else(|| invalid(format!("objective {number}, which is none")))?;
+        metrics.extend((!metrics.contains(&metric)).then_some(metric));
+    }
+    let priority = match given.priority.unwrap_or(7) {
+        priority @ ..=7 => priority as u8,
+        priority => return Err(invalid(format!("priority {priority}; expected 0 to 7"))),
+    };
+    let application = match api::Application::try_from(given.application) {
+        Ok(api::Application::Unspecified) => None,
+        Ok(api::Application::All) => Some(Application::All),
+        Ok(api::Application::RsvpTe) => Some(Application::RsvpTe),
+        Ok(api::Application::SrPolicy) => Some(Application::SrPolicy),
+        Ok(api::Application::Lfa) => Some(Application::Lfa),
+        Ok(api::Application::FlexAlgo) => Some(Application::FlexAlgo),
+        Err(_) => return Err(invalid(format!("application {}, which is none", given.application))),
+    };
+    let topology = query::topology(given.topology_id).map_err(invalid)?;
+    Ok(Policy {
+        lens: Lens { topology, application, te_from_igp: given.te_from_igp },
+        objectives: metrics,
+        bounds: bounds(&given)?,
+        priority,
+        protocols: query::protocols(&given.protocols).map_err(invalid)?,
+        exclude_any: given.exclude_any,
+        include_any: given.include_any,
+        include_all: given.include_all,
+        exclude_routers: given.exclude_nodes,
+        exclude_links: given.exclude_links,
+        exclude_srlgs: given.exclude_srlgs,
+        avoid_anomalous: given.avoid_anomalous,
+        missing_as_zero: given.missing_as_zero,
+    })
+}
+
+fn bounds(given: &api::Constraints) -> Result<Vec<(Metric, f64)>, Status> {
+    let whole = [
+        (Metric::Delay, given.max_delay_us),
+        (Metric::MinDelay, given.max_min_delay_us),
+        (Metric::DelayVariation, given.max_delay_variation_us),
+        (Metric::Igp, given.max_igp_metric),
+        (Metric::Te, given.max_te_metric),
+        (Metric::Hops, given.max_hops),
+    ];
+    let mut bounds: Vec<_> =
+        whole.into_iter().filter_map(|(metric, value)| Some((metric, f64::from(value?)))).collect();
+    for (metric, value, field) in [
+        (Metric::Loss, given.max_loss_percent, "max_loss_percent"),
+        (Metric::Lbu, given.max_lbu_percent, "max_lbu_percent"),
+        (Metric::Lrbu, given.max_lrbu_percent, "max_lrbu_percent"),
+        (Metric::ReservationUse, given.max_reservation_use_percent, "max_reservation_use_percent"),
+        (Metric::Bandwidth, Some(given.bandwidth_bps).filter(|&bps| bps != 0.0), "bandwidth_bps"),
+    ] {
+        bounds.extend(
+            value.map(|value| figure(value, field)).transpose()?.map(|value| (metric, value)),
+        );
+    }
+    Ok(bounds)
+}
+
+fn objective(number: i32) -> Option<Metric> {
+    Some(match Objective::try_from(number).ok()? {
+        Objective::Unspecified => return None,
+        Objective::Igp => Metric::Igp,
+        Objective::Te => Metric::Te,
+        Objective::Hops => Metric::Hops,
+        Objective::Delay => Metric::Delay,
+        Objective::MinDelay => Metric::MinDelay,
+        Objective::DelayVariation => Metric::DelayVariation,
+        Objective::Loss => Metric::Loss,
+        Objective::Mup => Metric::Lbu,
+        Objective::Mrup => Metric::Lrbu,
+        Objective::ReservationUse => Metric::ReservationUse,
+        Objective::MinLoad => Metric::Load,
+        Objective::MaxResidual => Metric::Residual,
+    })
+}
