@@ -54,7 +54,7 @@ pub fn introduction(backbone: &Backbone, Addresses { grpc, http, .. }: &Addresse
          {tedd} links --sort lbu\n  \
          {tedd} links --anomalous\n  \
          {tedd} link London Paris\n  \
-         {tedd} path Madrid Warsaw --objective delay --max-lbu 80\n  \
+         {tedd} path Madrid Warsaw --objective mup --max-delay 30ms\n  \
          {tedd} node Frankfurt\n  \
          {tedd} watch --kind link\n  \
          {tedd} status\n  \

@@ -182,7 +182,7 @@ fn the_demo_feeds_itself_over_bgp_and_its_suggestions_work() {
         .filter_map(|line| line.split_once(" --server "))
         .map(|(_, rest)| rest.split(' ').collect())
         .collect();
-    assert_eq!(suggestions.len(), 6);
+    assert_eq!(suggestions.len(), 7);
     for arguments in suggestions.iter().filter(|arguments| arguments[1] != "watch") {
         assert!(
             succeed(tedd().arg("--server").args(arguments)).lines().count() > 2,
