@@ -29,7 +29,7 @@ fn main() {
         let (graph, mut peer) = (tedd::bench::graph(snapshot).unwrap(), DiGraph::<(), u32>::new());
         let nodes: Vec<_> = graph.shape.nodes.iter().map(|_| peer.add_node(())).collect();
         // In the order of their tails, which suits it best.
-        for &edge in (0..nodes.len() as u32).flat_map(|vertex| graph.shape.out_of(vertex)) {
+        for edge in (0..nodes.len() as u32).flat_map(|vertex| graph.shape.out_of(vertex)) {
             let [tail, head] = [&graph.shape.tails, &graph.shape.heads]
                 .map(|ends| nodes[ends[edge as usize] as usize]);
             peer.add_edge(tail, head, graph.link(edge).attributes.igp_metric.unwrap());
@@ -147,8 +147,9 @@ fn kdl(random: &mut Rng) -> Snapshot {
 fn generated(random: &mut Rng) -> Snapshot {
     let places: Vec<[f64; 2]> =
         (0..ROUTERS).map(|_| [random.f64() * 4000.0, random.f64() * 4000.0]).collect();
-    let distance =
-        |a: usize, b: usize| (places[a][0] - places[b][0]).hypot(places[a][1] - places[b][1]);
+    let distance = |a: usize, b: usize| {
+        ((places[a][0] - places[b][0]).powi(2) + (places[a][1] - places[b][1]).powi(2)).sqrt()
+    };
     let nearest: Vec<Vec<usize>> = (0..ROUTERS)
         .map(|router| {
             let mut others: Vec<_> =

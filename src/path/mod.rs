@@ -2,6 +2,7 @@
 //!
 //! Every answer is the true optimum, or says that it may not be.
 
+mod arcs;
 mod expand;
 mod explain;
 mod graph;

@@ -81,10 +81,7 @@ impl<'a> Screen<'a> {
             policy.bounds.iter().map(|&(metric, value)| Rule::Bound(metric, value)).collect();
         let mut screen = Self { graph, asked, flaws, bandwidths: Vec::new() };
         let shape = &*graph.shape;
-        shape
-            .out_of(places.source)
-            .iter()
-            .for_each(|&edge| screen.flaws[edge as usize] &= !OVERLOADED);
+        shape.out_of(places.source).for_each(|edge| screen.flaws[edge as usize] &= !OVERLOADED);
         screen.asked.extend((!places.via.is_empty()).then_some(Rule::Waypoints));
         if policy.needs(Metric::Bandwidth) {
             screen.bandwidths = vec![0; screen.flaws.len()];
@@ -96,8 +93,7 @@ impl<'a> Screen<'a> {
             }
         }
 
-        let touching =
-            |&vertex: &u32| shape.entering(vertex).chain(shape.out_of(vertex).iter().copied());
+        let touching = |&vertex: &u32| shape.entering(vertex).chain(shape.out_of(vertex));
         screen.mark(Rule::ExcludedRouters, places.excluded.routers.iter().flat_map(touching));
         let copies = places.excluded.links.iter().flat_map(|&edge| graph.copies(edge));
         screen.mark(Rule::ExcludedLinks, copies.flat_map(|edge| graph.backs(edge).chain([edge])));

@@ -1,9 +1,10 @@
 //! Which routers and LANs there are, and which links join them. Values are no part of it.
 
-use std::{hash::BuildHasher, net::IpAddr, ops::Range, sync::Arc};
+use std::{hash::BuildHasher, net::IpAddr, sync::Arc};
 
 use foldhash::{HashMap, quality::FixedState};
 
+use super::arcs::Arcs;
 use crate::{
     model::{IgpId, Link, LinkKey, LocalEnd, NodeKey},
     ted::{Entry, Snapshot, View},
@@ -27,10 +28,8 @@ pub struct Shape {
     /// A number drawn from each link's id. Their sum decides between paths that are equal in all
     /// else, whatever the order of the search and whatever changes elsewhere.
     pub(super) lots: Vec<u32>,
-    first_in: Vec<Edge>,
-    first_out: Vec<u32>,
-    outgoing: Vec<Edge>,
-    outgoing_heads: Vec<Vertex>,
+    /// Forward and backward.
+    pub(super) arcs: [Arcs; 2],
     /// Rings of edges that may be one physical link.
     next_copy: Vec<Edge>,
     by_key: HashMap<NodeKey, Vertex>,
@@ -70,17 +69,9 @@ impl Shape {
         edges.sort_unstable_by_key(|&(head, tail, _)| (head, tail));
         (shape.heads, shape.tails) = edges.iter().map(|&(head, tail, _)| (head, tail)).unzip();
         shape.lots = edges.iter().map(|(.., entry)| lot(&entry.key)).collect();
-        shape.outgoing = (0..edges.len() as Edge).collect();
-        shape.outgoing.sort_by_key(|&edge| shape.tails[edge as usize]);
-        shape.outgoing_heads =
-            shape.outgoing.iter().map(|&edge| shape.heads[edge as usize]).collect();
-        let starts = |ends: &[Vertex]| {
-            let mut starts = vec![0; shape.nodes.len() + 1];
-            ends.iter().for_each(|&vertex| starts[vertex as usize + 1] += 1);
-            (1..starts.len()).for_each(|place| starts[place] += starts[place - 1]);
-            starts
-        };
-        (shape.first_in, shape.first_out) = (starts(&shape.heads), starts(&shape.tails));
+        let arcs: Vec<_> =
+            edges.iter().zip(0..).map(|(&(head, tail, _), edge)| (tail, head, edge)).collect();
+        shape.arcs = Arcs::both(shape.nodes.len(), &arcs);
         let links: Vec<_> = edges.into_iter().map(|(.., entry)| Arc::clone(entry)).collect();
         shape.next_copy = shape.rings(&links);
         (shape, links)
@@ -104,26 +95,18 @@ impl Shape {
         self.nodes[vertex as usize].is_pseudonode()
     }
 
-    pub fn entering(&self, vertex: Vertex) -> Range<Edge> {
-        self.first_in[vertex as usize]..self.first_in[vertex as usize + 1]
+    pub fn entering(&self, vertex: Vertex) -> impl Iterator<Item = Edge> {
+        self.arcs[1].of(vertex).iter().map(|&(_, edge)| edge)
     }
 
-    pub fn out_of(&self, vertex: Vertex) -> &[Edge] {
-        &self.outgoing
-            [self.first_out[vertex as usize] as usize..self.first_out[vertex as usize + 1] as usize]
+    pub fn out_of(&self, vertex: Vertex) -> impl Iterator<Item = Edge> {
+        self.arcs[0].of(vertex).iter().map(|&(_, edge)| edge)
     }
 
-    /// The edges out of a vertex, with their heads.
-    pub fn neighbours(&self, vertex: Vertex) -> impl Iterator<Item = (Edge, Vertex)> {
-        let heads = &self.outgoing_heads[self.first_out[vertex as usize] as usize..];
-        self.out_of(vertex).iter().copied().zip(heads.iter().copied())
-    }
-
-    pub fn between(&self, tail: Vertex, head: Vertex) -> Range<Edge> {
-        let Range { start, end } = self.entering(head);
-        let tails = &self.tails[start as usize..end as usize];
-        let place = |vertex| start + tails.partition_point(|&other| other < vertex) as Edge;
-        place(tail)..place(tail + 1)
+    pub fn between(&self, tail: Vertex, head: Vertex) -> impl Iterator<Item = Edge> {
+        let arcs = self.arcs[1].of(head);
+        let parallels = arcs[arcs.partition_point(|&(other, _)| other < tail)..].iter();
+        parallels.take_while(move |&&(other, _)| other == tail).map(|&(_, edge)| edge)
     }
 
     /// The edge, and the others in its ring.
@@ -184,11 +167,10 @@ impl Shape {
         };
         let are_mixed =
             |edges: &[Edge]| edges.iter().any(|edge| key(edge).local != key(&edges[0]).local);
-        for edges in (0..self.nodes.len() as Vertex)
-            .map(|vertex| self.out_of(vertex))
+        for mut edges in (0..self.nodes.len() as Vertex)
+            .map(|vertex| Vec::from_iter(self.out_of(vertex)))
             .filter(|edges| are_mixed(edges))
         {
-            let mut edges = edges.to_vec();
             edges.sort_unstable_by_key(wire);
             for ring in edges.chunk_by(|a, b| wire(a) == wire(b)).filter(|ring| are_mixed(ring)) {
                 ring.iter()

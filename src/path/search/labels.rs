@@ -5,10 +5,15 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use super::{
     Problem, Rank,
-    prices::Estimate,
-    space::{FAR, NO_EDGE, Space, State, Ways},
+    prices::{self, Estimate},
+    space::Space,
 };
-use crate::path::shape::{Edge, Vertex};
+use crate::path::{
+    arcs::{FAR, State, Ways},
+    shape::{Edge, Vertex},
+};
+
+const NO_EDGE: Edge = Edge::MAX;
 
 /// Each has a bit in a label.
 pub const MAX_GUARDED: usize = 64;
@@ -47,6 +52,8 @@ struct Label {
     state: State,
     edge: Edge,
     parent: u32,
+    /// How many of its state's front it has been compared with.
+    compared: u32,
 }
 
 impl Sweep<'_> {
@@ -55,21 +62,26 @@ impl Sweep<'_> {
         // What a label has used: of each bound, and last the bits of the guarded vertices.
         let stride = bounds.len() + 1;
         let (mut used, mut next) = (vec![0; stride], vec![0; stride]);
-        let mut labels =
-            vec![Label { rank: Rank::default(), state: space.start(), edge: NO_EDGE, parent: 0 }];
+        let mut labels = vec![Label {
+            rank: Rank::default(),
+            state: space.start(),
+            edge: NO_EDGE,
+            parent: 0,
+            compared: 0,
+        }];
         let mut queue = BinaryHeap::from([Reverse((Rank::default(), 0))]);
-        let (mut fronts, mut work) = (Fronts::new(space.size()), 0);
+        let (mut fronts, mut work) = (Fronts::new(space.states()), 0);
         while let Some(Reverse((_, number))) = queue.pop() {
-            let (Label { rank, state, .. }, own) =
+            let (Label { rank, state, compared, .. }, own) =
                 (&labels[number as usize], number as usize * stride);
-            let (rank, state) = (*rank, *state);
+            let (rank, state, compared) = (*rank, *state, *compared);
             if space.is_target(state) {
                 let mut edges: Vec<Edge> = edges_back(&labels, number).collect();
                 edges.reverse();
 
                 return End::Found(edges);
             }
-            if fronts.beat(state, rank, &used[own..own + stride], self.width, &mut work) {
+            if fronts.beat(state, compared, rank, &used[own..own + stride], self.width, &mut work) {
                 continue;
             }
             fronts.add(state, rank, &used[own..own + stride]);
@@ -80,7 +92,7 @@ impl Sweep<'_> {
                     return End::Spent;
                 }
             }
-            for (edge, after) in space.steps(state) {
+            for (after, edge) in space.steps(state) {
                 let (rest, cost) = (
                     self.ways.costs[after as usize],
                     rank.0.saturating_add(problem.costs[edge as usize]),
@@ -91,23 +103,32 @@ impl Sweep<'_> {
                 {
                     continue;
                 }
-                let estimates =
-                    self.estimates.iter().map(|estimate| estimate.least(cost, &next, after));
-                let (least, rank) = (
-                    estimates.fold(cost.saturating_add(rest), u64::max),
-                    problem.extend(rank, edge),
-                );
+                let rank = problem.extend(rank, edge);
+                if fronts.beat(after, 0, rank, &next, self.width, &mut work) {
+                    continue;
+                }
+                let least = cost.saturating_add(rest).max(prices::least(
+                    self.estimates,
+                    cost,
+                    &next,
+                    after,
+                ));
                 let head = |edge: Edge| space.shape.heads[edge as usize];
                 let is_loop =
                     || edges_back(&labels, number).any(|earlier| head(earlier) == head(edge));
                 if least > self.ceiling.min(FAR - 1)
-                    || fronts.beat(after, rank, &next, self.width, &mut work)
                     || self.width.is_some() && !space.ends.via.is_empty() && is_loop()
                 {
                     continue;
                 }
                 queue.push(Reverse((Rank(least, rank.1, rank.2), labels.len() as u32)));
-                labels.push(Label { rank, state: after, edge, parent: number });
+                labels.push(Label {
+                    rank,
+                    state: after,
+                    edge,
+                    parent: number,
+                    compared: fronts.length(after),
+                });
                 used.extend_from_slice(&next);
             }
         }
@@ -152,6 +173,10 @@ impl Fronts {
         Self { places: vec![0; states], fronts: vec![Vec::new()] }
     }
 
+    fn length(&self, state: State) -> u32 {
+        self.fronts[self.places[state as usize] as usize].len() as u32
+    }
+
     fn add(&mut self, state: State, Rank(cost, igp, rest): Rank, used: &[u64]) {
         let place = &mut self.places[state as usize];
         if *place == 0 {
@@ -164,15 +189,17 @@ impl Fronts {
     fn beat(
         &self,
         state: State,
+        from: u32,
         rank: Rank,
         used: &[u64],
         width: Option<usize>,
         work: &mut usize,
     ) -> bool {
-        let front = self.fronts[self.places[state as usize] as usize].chunks_exact(used.len() + 3);
+        let whole = &self.fronts[self.places[state as usize] as usize];
+        let front = whole[from as usize..].chunks_exact(used.len() + 3);
         let (passed, amounts) = (used[used.len() - 1], &used[..used.len() - 1]);
         *work += 16 + front.len();
-        width.is_some_and(|width| front.len() >= width)
+        width.is_some_and(|width| whole.len() >= width * (used.len() + 3))
             || front.rev().any(|other| {
                 other[3..]
                     .iter()

@@ -8,16 +8,19 @@ pub use self::labels::LABEL_BYTES;
 use self::{
     labels::{End, MAX_GUARDED, Sweep},
     prices::Estimate,
-    space::{FAR, Space, Ways},
+    space::Space,
 };
 use super::{
     Budget, Graph, Metric,
+    arcs::{FAR, Ways},
     shape::{Edge, Vertex},
 };
 
-/// Pricing the bounds costs about as much as so many labels for each state, and so many more. Most
-/// searches end before.
-const EASY_LABELS: [usize; 2] = [4, 1000];
+/// Most searches end before they have a label for so many arcs, and so many more. Only the others are
+/// worth pricing the bounds for.
+const EASY_LABELS: [usize; 2] = [5, 1000];
+/// An arc of the layers for waypoints, while they are laid out.
+const ARC_BYTES: usize = 32;
 /// Of the quick sweep, which finds a path to fall back on.
 const WIDTH: usize = 3;
 
@@ -73,24 +76,25 @@ pub fn total(costs: &[u64], path: &[Edge]) -> u64 {
 
 impl Problem<'_> {
     pub fn solve(&self) -> Outcome<Vec<Edge>> {
-        let mut space = Space::new(&self.graph.shape, self.ends, self.open);
-        if self.ends.via.is_empty() && self.bounds.is_empty() {
-            return Outcome::proven(self.shortest(&space));
-        }
-        if (self.budget.is_late)() {
+        let is_plain = self.ends.via.is_empty() && self.bounds.is_empty();
+        if !is_plain && !self.is_affordable() {
             return Outcome::unproven(None);
+        }
+        let mut space = Space::new(&self.graph.shape, self.ends, self.open);
+        if is_plain {
+            return Outcome::proven(self.shortest(&space));
         }
         let (mut best, mut bound_ways, mut estimates) = (None, Vec::new(), Vec::new());
         if self.bounds.len() > 1 {
             estimates.push(Estimate::of_shares(self, &mut space));
-            let Some(path) = estimates[0].path(&space) else { return Outcome::proven(None) };
+            let Some(path) = space.follow(&estimates[0].ways) else { return Outcome::proven(None) };
             self.offer(&space, &mut best, path);
         }
         for Bound { costs, limit, .. } in self.bounds {
             // Where the bounds rule little out, the best path without them most often meets them.
             if bound_ways.is_empty()
                 && self.ends.via.is_empty()
-                && space.living() > space.size() / 2
+                && space.arcs() > self.open.len() / 2
             {
                 match self.shortest(&space) {
                     Some(path) if !self.fits(&path) => {}
@@ -108,12 +112,13 @@ impl Problem<'_> {
         let ways = self.ways(&space, false);
         let Some(path) = space.follow(&ways) else { return Outcome::proven(None) };
         self.offer(&space, &mut best, path);
-        self.refine(&space, &ways, &bound_ways, estimates, best)
+        self.refine(&mut space, &ways, &bound_ways, estimates, best)
     }
 
-    /// The least that the worst link of any path can cost, whatever the bounds.
+    /// A floor under what the worst link of any path costs, whatever the bounds.
     pub fn bottleneck(&self) -> Option<u64> {
-        let space = Space::new(&self.graph.shape, self.ends, self.open);
+        let via = if self.is_affordable() { self.ends.via } else { &[] };
+        let space = Space::new(&self.graph.shape, Ends { via, ..self.ends }, self.open);
         let ways = space.ways(|cost, edge| cost.max(self.costs[edge as usize]), true);
         Some(ways.costs[space.start() as usize]).filter(|&cost| cost != FAR)
     }
@@ -121,12 +126,16 @@ impl Problem<'_> {
     /// For each vertex, whether open links lead there from the source.
     pub fn reached(&self) -> Vec<bool> {
         let ends = Ends { via: &[], ..self.ends };
-        let costs = Space::new(&self.graph.shape, ends, self.open).forward(|_, _| 0, |_, _| true);
-        costs.into_iter().map(|cost| cost != FAR).collect()
+        Space::new(&self.graph.shape, ends, self.open).reached()
     }
 
     pub fn rank(&self, path: &[Edge]) -> Rank {
         path.iter().fold(Rank::default(), |rank, &edge| self.extend(rank, edge))
+    }
+
+    fn is_affordable(&self) -> bool {
+        self.ends.via.len() * self.open.len() * ARC_BYTES / LABEL_BYTES <= self.budget.labels
+            && !(self.budget.is_late)()
     }
 
     fn extend(&self, Rank(cost, igp, rest): Rank, edge: Edge) -> Rank {
@@ -157,19 +166,18 @@ impl Problem<'_> {
     /// is guarded from then on, until that walk is a path.
     fn refine(
         &self,
-        space: &Space<'_>,
+        space: &mut Space<'_>,
         ways: &Ways,
         bound_ways: &[Ways],
         mut estimates: Vec<Estimate>,
         mut best: Option<Vec<Edge>>,
     ) -> Outcome<Vec<Edge>> {
         let (mut guarded, mut is_easy) = (Vec::new(), true);
-        let easy_labels =
-            (EASY_LABELS[0] * space.living() + EASY_LABELS[1]).min(self.budget.labels);
+        let easy_labels = (space.arcs() / EASY_LABELS[0] + EASY_LABELS[1]).min(self.budget.labels);
         let ceiling =
             |best: &Option<Vec<Edge>>| best.as_ref().map_or(FAR, |path| total(self.costs, path));
-        let base = self.sweep(space, ways, bound_ways);
         loop {
+            let base = self.sweep(space, ways, bound_ways);
             let max_labels = Some(if is_easy { easy_labels } else { self.budget.labels });
             match (Sweep {
                 estimates: &estimates,
@@ -199,7 +207,7 @@ impl Problem<'_> {
                         space,
                         start(ways),
                         &floors,
-                        |path| self.offer(space, &mut best, path),
+                        |space, path| self.offer(space, &mut best, path),
                     ));
                     is_easy = false;
                     continue;
