@@ -34,11 +34,12 @@ pub struct Expansion<'a> {
     pub allowed: &'a [u8],
 }
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Default)]
 pub struct Expanded {
-    /// The subobjects that give way to `hops`, which are all strict.
-    pub replaced: Range<usize>,
-    pub hops: Vec<Hop>,
+    /// Runs of subobjects in their order, and the strict hops that each gives way to.
+    pub edits: Vec<(Range<usize>, Vec<Hop>)>,
+    /// What the path was sought by.
+    pub policy: Policy,
     pub path: Vec<Edge>,
     pub is_optimal: bool,
     pub missing: Missing,
@@ -87,6 +88,7 @@ pub fn expand(
 ) -> Result<Expanded, Failure> {
     let route = task.route;
     check_order(route)?;
+    let mut edits = Vec::new();
     let (mut source, mut passed, mut is_leading) =
         (task.from.map(Ok), Vec::from_iter(task.from), true);
     for (place, subobject) in route.iter().enumerate() {
@@ -105,16 +107,19 @@ pub fn expand(
         let members = members(graph, hop);
         // The first hops may be the expanding router itself.
         is_leading &= task.from.is_some_and(|from| members.contains(&from));
-        if is_leading {
-            continue;
-        }
-        if !is_loose {
+        if !is_loose && !is_leading {
             source = Some(if let [only] = members[..] { Ok(only) } else { Err(hop) });
             passed.extend(source.and_then(Result::ok));
+        }
+        if !is_loose {
             continue;
         }
         let own = route[place + 1..].iter().take_while(|next| next.is_loose().is_none()).count();
         let replaced = place..place + 1 + own;
+        if is_leading {
+            edits.push((replaced, vec![hop]));
+            continue;
+        }
         let wishes = Wishes::new(&route[replaced.clone()], task.allowed)?;
         let source = source.ok_or(Failure::NoStart)?.or_else(|hop| {
             refuse(
@@ -126,20 +131,22 @@ pub fn expand(
             return refuse(Refusal::BadLooseNode, format!("no router of the TED is in {hop}"));
         }
         if members.contains(&source) {
-            return Ok(Expanded { replaced, hops: vec![hop], ..Expanded::default() });
+            edits.push((replaced, vec![hop]));
+            break;
         }
         // The LSP would loop if the new hops passed a router that it passes before or after.
         let later = route[replaced.end..].iter().filter_map(|next| only_router(graph, next));
         passed.extend(later.filter(|router| !members.contains(router)));
-        let mut excluded = Excluded::new(graph, task.policy);
-        excluded.routers.extend(passed.into_iter().filter(|&router| router != source));
+        passed.retain(|&router| router != source);
+        passed.sort_unstable();
+        passed.dedup();
+        let excluded = Excluded { passed, ..Excluded::new(graph, task.policy) };
         let places = Places { source, targets: members, excluded, ..Places::default() };
-        let mut expanded =
-            Expanded { replaced, ..wishes.search(graph, task.policy, &places, budget)? };
-        expanded.name_hops(graph, hop)?;
-        return Ok(expanded);
+        let mut expanded = wishes.search(graph, task.policy, &places, budget)?;
+        edits.push((replaced, expanded.name_hops(graph, hop)?));
+        return Ok(Expanded { edits, ..expanded });
     }
-    Ok(Expanded::default())
+    Ok(Expanded { edits, ..Expanded::default() })
 }
 
 /// The draft's subobjects follow a loose hop, and a label a strict one (RFC 3473 section 5.1.1).
@@ -176,7 +183,15 @@ fn members(graph: &Graph, hop: Hop) -> Vec<Vertex> {
             let owners = addresses.flat_map(|&address| graph.owners(address));
             by_id.map(|(_, router)| router).chain(owners).collect()
         }
-        Hop::Unnumbered(router, _) => shape.with_id(IgpId::V4(router)).collect(),
+        Hop::Unnumbered(router, number) => {
+            // It must have that interface (RFC 3477 section 4.2), if its numbers are known.
+            let numbers =
+                |vertex| shape.out_of(vertex).filter_map(|edge| graph.link(edge).ends.local_id);
+            let has_it = |&vertex: &Vertex| {
+                numbers(vertex).next().is_none() || numbers(vertex).any(|own| own == number)
+            };
+            shape.with_id(IgpId::V4(router)).filter(has_it).collect()
+        }
         Hop::As(number) => (0..)
             .zip(&shape.nodes)
             .filter(|(_, key)| key.asn == number)
@@ -230,8 +245,8 @@ impl Wishes {
         Ok(wishes)
     }
 
-    /// Each best-effort bound is kept if it can be, in their order. The path comes as near to the others
-    /// as the objective function lets it.
+    /// Each best-effort bound is kept if it can be, in their order. Without an objective function, the path
+    /// comes as near to the others as it can.
     fn search(
         &self,
         graph: &Graph,
@@ -249,19 +264,21 @@ impl Wishes {
             is_sure &= is_met.is_some();
             missed.extend(policy.bounds.pop_if(|_| is_met != Some(true)));
         }
-        let mut nearest = policy.clone();
-        nearest.objectives.extend(missed.iter().map(|(metric, _)| metric));
-        let answer = match compute(graph, &nearest, places, budget) {
-            // Links may lack the very metric whose bound was missed.
-            Answer::NoPath(_) if !missed.is_empty() => compute(graph, &policy, places, budget),
-            answer => answer,
-        };
+        if self.objective.is_none() {
+            policy.objectives.extend(missed.iter().map(|(metric, _)| metric));
+        }
+        let mut answer = compute(graph, &policy, places, budget);
+        // Links may lack the very metric whose bound was missed.
+        if matches!(answer, Answer::NoPath(_)) && self.objective.is_none() && !missed.is_empty() {
+            policy.objectives.clear();
+            answer = compute(graph, &policy, places, budget);
+        }
         match answer {
             Answer::Found { mut legs, is_optimal, missing } => {
                 let (path, is_optimal) = (legs.swap_remove(0), is_optimal && is_sure);
-                let values = super::Values::of_path(graph, &nearest, &path);
+                let values = super::Values::of_path(graph, &policy, &path);
                 missed.retain(|&(metric, bound)| values[metric].is_none_or(|value| value > bound));
-                Ok(Expanded { path, is_optimal, missing, missed, ..Expanded::default() })
+                Ok(Expanded { policy, path, is_optimal, missing, missed, ..Expanded::default() })
             }
             Answer::NoPath(why) => {
                 let plain = Policy { bounds: session.bounds.clone(), ..policy };
@@ -289,7 +306,8 @@ fn bound(kind: u8, value: f32) -> Result<(Metric, f64), Failure> {
 
 impl Expanded {
     /// The loose hop itself comes last, as the next may be strict with respect to all its routers.
-    fn name_hops(&mut self, graph: &Graph, loose: Hop) -> Result<(), Failure> {
+    fn name_hops(&mut self, graph: &Graph, loose: Hop) -> Result<Vec<Hop>, Failure> {
+        let mut hops = Vec::new();
         let wants_ipv6 = matches!(loose, Hop::Prefix(prefix) if prefix.addr().is_ipv6());
         for crossing in crossings(graph, &self.path) {
             let interface = crossing.interface(wants_ipv6);
@@ -302,9 +320,9 @@ impl Expanded {
                 );
                 return refuse(Refusal::BadLooseNode, why);
             };
-            self.hops.push(hop);
+            hops.push(hop);
         }
-        self.hops.extend((self.hops.last() != Some(&loose)).then_some(loose));
-        Ok(())
+        hops.extend((hops.last() != Some(&loose)).then_some(loose));
+        Ok(hops)
     }
 }

@@ -48,44 +48,33 @@ pub fn explain(solver: &Solver<'_>, policy: &Policy) -> NoPath {
     NoPath { unmet, unreachable, missing: solver.screen.missing() }
 }
 
-/// Blames the first rules that bar the way: the network's own, the want of data, or the request's.
+/// Where no one rule is decisive, it blames the first that bar the way: the network's own, the want of
+/// data, or the request's.
 fn unmet(solver: &Solver<'_>, policy: &Policy) -> Vec<Unmet> {
-    let mut base = Vec::new();
-    for suspects in [&[][..], &Rule::STANDING, &[Rule::MissingData], &solver.screen.asked] {
-        let rules = [&base, suspects].concat();
-        if !solver.reaches(&rules) || rules.len() == solver.screen.rules().len() {
-            return blame(solver, policy, &base, suspects);
-        }
-        base = rules;
+    if !solver.reaches(&[]) {
+        return Vec::new();
     }
-    Vec::new()
-}
-
-/// There is a path under `base`, and none under `suspects` as well.
-fn blame(solver: &Solver<'_>, policy: &Policy, base: &[Rule], suspects: &[Rule]) -> Vec<Unmet> {
-    let without = |rules: &[Rule], rule: Rule| -> Vec<Rule> {
-        base.iter().chain(rules.iter().filter(|other| **other != rule)).copied().collect()
-    };
-    let judge = |rule: Rule, blame: Blame, others: &[Rule]| {
-        let Rule::Bound(metric, _) = rule else {
-            return solver.any(others).best.map(|_| Unmet { rule, blame, best: None });
-        };
-        let Outcome { best, is_proven } = solver.least(others, metric);
-        let best = Values::worst(solver.screen.graph, policy, &best?)[metric].filter(|_| is_proven);
-        Some(Unmet { rule, blame, best })
-    };
-    let decisive =
-        suspects.iter().filter_map(|&rule| judge(rule, Blame::Decisive, &without(suspects, rule)));
+    let all = solver.screen.rules();
+    let decisive = all
+        .iter()
+        .filter_map(|&rule| judge(solver, policy, rule, Blame::Decisive, &without(&all, rule)));
     let mut unmet: Vec<Unmet> = decisive.collect();
+    let (mut base, mut suspects) = (Vec::new(), &Rule::STANDING[..]);
+    for next in [&[Rule::MissingData], &solver.screen.asked[..]] {
+        if unmet.is_empty() && solver.reaches(&[&base, suspects].concat()) {
+            base.extend(std::mem::replace(&mut suspects, next));
+        }
+    }
     if unmet.is_empty() {
-        let alone = suspects.iter().filter(|&&rule| is_barred(solver, &[base, &[rule]].concat()));
-        unmet.extend(alone.filter_map(|&rule| judge(rule, Blame::Alone, base)));
+        let alone =
+            suspects.iter().filter(|&&rule| is_barred(solver, &[&base[..], &[rule]].concat()));
+        unmet.extend(alone.filter_map(|&rule| judge(solver, policy, rule, Blame::Alone, &base)));
     }
     if unmet.is_empty() {
         let mut needed = suspects.to_vec();
         for &rule in suspects {
-            if is_barred(solver, &without(&needed, rule)) {
-                needed.retain(|other| *other != rule);
+            if is_barred(solver, &[&base[..], &without(&needed, rule)].concat()) {
+                needed = without(&needed, rule);
             }
         }
         unmet.extend(needed.into_iter().map(|rule| Unmet {
@@ -95,6 +84,26 @@ fn blame(solver: &Solver<'_>, policy: &Policy, base: &[Rule], suspects: &[Rule])
         }));
     }
     unmet
+}
+
+/// `None` unless there is a path under `others`.
+fn judge(
+    solver: &Solver<'_>,
+    policy: &Policy,
+    rule: Rule,
+    blame: Blame,
+    others: &[Rule],
+) -> Option<Unmet> {
+    let Rule::Bound(metric, _) = rule else {
+        return solver.any(others).best.map(|_| Unmet { rule, blame, best: None });
+    };
+    let Outcome { best, is_proven } = solver.least(others, metric);
+    let best = Values::worst(solver.screen.graph, policy, &best?)[metric].filter(|_| is_proven);
+    Some(Unmet { rule, blame, best })
+}
+
+fn without(rules: &[Rule], rule: Rule) -> Vec<Rule> {
+    rules.iter().copied().filter(|other| *other != rule).collect()
 }
 
 fn is_barred(solver: &Solver<'_>, rules: &[Rule]) -> bool {

@@ -29,7 +29,7 @@ pub use self::{
     screen::{Missing, Rule},
     shape::{Edge, Vertex},
     values::Values,
-    watch::{Margin, News, Review, review},
+    watch::{Margin, News, Review, breaches, review},
 };
 use self::{
     screen::Screen,

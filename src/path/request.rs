@@ -103,6 +103,8 @@ pub struct Places {
 #[derive(Clone, Debug, Default)]
 pub struct Excluded {
     pub routers: Vec<Vertex>,
+    /// Those that would make a loop.
+    pub passed: Vec<Vertex>,
     pub links: Vec<Edge>,
     /// The names that fit nothing. That is no error, as what is to be avoided may well be down.
     pub unknown: Vec<String>,
@@ -153,7 +155,7 @@ impl Excluded {
             all(&policy.exclude_routers, Graph::find),
             all(&policy.exclude_links, Graph::find_links),
         );
-        Self { routers, links, unknown }
+        Self { routers, passed: Vec::new(), links, unknown }
     }
 }
 

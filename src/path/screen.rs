@@ -13,6 +13,7 @@ const ROUTER: Flaws = 1 << 21;
 const LINK: Flaws = 1 << 22;
 const SRLG: Flaws = 1 << 23;
 const ANOMALOUS: Flaws = 1 << 24;
+const LOOP: Flaws = 1 << 25;
 const MISSING: Flaws = ONE_WAY - 1;
 
 /// Something that can stand in a path's way.
@@ -23,6 +24,8 @@ pub enum Rule {
     Protocols,
     Affinities,
     ExcludedRouters,
+    /// The routers that an explicit route passes elsewhere.
+    Loop,
     ExcludedLinks,
     ExcludedSrlgs,
     Anomalous,
@@ -42,6 +45,7 @@ impl Rule {
             Self::Protocols => PROTOCOL,
             Self::Affinities => AFFINITY,
             Self::ExcludedRouters => ROUTER,
+            Self::Loop => LOOP,
             Self::ExcludedLinks => LINK,
             Self::ExcludedSrlgs => SRLG,
             Self::Anomalous => ANOMALOUS,
@@ -95,6 +99,7 @@ impl<'a> Screen<'a> {
 
         let touching = |&vertex: &u32| shape.entering(vertex).chain(shape.out_of(vertex));
         screen.mark(Rule::ExcludedRouters, places.excluded.routers.iter().flat_map(touching));
+        screen.mark(Rule::Loop, places.excluded.passed.iter().flat_map(touching));
         let copies = places.excluded.links.iter().flat_map(|&edge| graph.copies(edge));
         screen.mark(Rule::ExcludedLinks, copies.flat_map(|edge| graph.backs(edge).chain([edge])));
         let whose = |is_asked: bool| graph.edges().take_while(move |_| is_asked);
@@ -124,14 +129,16 @@ impl<'a> Screen<'a> {
         let anomalous = with(policy.avoid_anomalous)
             .filter(|(_, values)| values.anomalous_bits().contains(&Some(true)));
         screen.mark(Rule::Anomalous, anomalous.flat_map(everywhere));
-        let is_set = |mask: &[u32]| mask.iter().any(|&word| word != 0);
-        let excluded = with(is_set(&policy.exclude_any))
-            .filter(|(_, values)| shared(&policy.exclude_any, values).any(|word| word != 0));
-        let not_any = with(is_set(&policy.include_any))
-            .filter(|(_, values)| shared(&policy.include_any, values).all(|word| word == 0));
-        let not_all = with(is_set(&policy.include_all)).filter(|(_, values)| {
-            shared(&policy.include_all, values).ne(policy.include_all.iter().copied())
-        });
+        let [exclude_any, include_any, include_all] =
+            [&policy.exclude_any, &policy.include_any, &policy.include_all].map(|mask| {
+                &mask[..mask.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1)]
+            });
+        let excluded = with(!exclude_any.is_empty())
+            .filter(|(_, values)| shared(exclude_any, values).any(|word| word != 0));
+        let not_any = with(!include_any.is_empty())
+            .filter(|(_, values)| shared(include_any, values).all(|word| word == 0));
+        let not_all = with(!include_all.is_empty())
+            .filter(|(_, values)| shared(include_all, values).ne(include_all.iter().copied()));
         screen.mark(
             Rule::Affinities,
             excluded.flat_map(everywhere).chain(not_any.chain(not_all).map(|(edge, _)| edge)),
@@ -165,14 +172,17 @@ impl<'a> Screen<'a> {
     /// The rules that a path does not keep to. A link that lacks a value counts only as that.
     pub fn broken(&self, path: &[Edge]) -> Vec<Rule> {
         let flaws = path.iter().fold(0, |all, &edge| all | self.flaws[edge as usize]);
-        let is_broken = |rule: &Rule| match *rule {
+        self.rules().into_iter().filter(|&rule| self.breaks(rule, flaws, path)).collect()
+    }
+
+    fn breaks(&self, rule: Rule, flaws: Flaws, path: &[Edge]) -> bool {
+        match rule {
             Rule::Bound(metric, value) => {
                 flaws & lacks(metric) == 0
                     && self.cost(metric, path) > metric.limit(metric.cost(value))
             }
             _ => flaws & rule.flaws() != 0,
-        };
-        self.rules().into_iter().filter(is_broken).collect()
+        }
     }
 
     pub fn cost(&self, metric: Metric, path: &[Edge]) -> u64 {
@@ -181,7 +191,12 @@ impl<'a> Screen<'a> {
 
     pub fn missing(&self) -> Missing {
         let mut missing = Missing::default();
-        for flaws in self.flaws.iter().filter(|&&flaws| (1..=MISSING).contains(&flaws)) {
+        for (edge, &flaws) in
+            (0..).zip(&self.flaws).filter(|(_, flaws)| (1..=MISSING).contains(*flaws))
+        {
+            if self.asked.iter().any(|&rule| self.breaks(rule, flaws, &[edge])) {
+                continue;
+            }
             missing.links += 1;
             missing.each.iter_mut().zip(0..).for_each(|(count, bit)| *count += flaws >> bit & 1);
         }
@@ -202,11 +217,10 @@ pub fn close_over(open: &mut [bool], costs: &[u64], limit: u64) {
     open.iter_mut().zip(costs).for_each(|(open, cost)| *open &= *cost <= limit);
 }
 
-/// The words of `mask` that the link's groups have too. The first word is the classic group, if there
-/// is one (RFC 7308 section 2.3.1).
+/// The bits of `mask` that the link has too, for as many words as it has. The first word is the classic
+/// group, if there is one (RFC 7308 section 2.3.1).
 fn shared(mask: &[u32], values: &LinkAttributes) -> impl Iterator<Item = u32> {
-    mask.iter().enumerate().map(|(place, word)| {
-        let extended = || values.extended_admin_groups.as_ref()?.get(place).copied();
-        word & values.admin_group.filter(|_| place == 0).or_else(extended).unwrap_or(0)
-    })
+    let mut extended = values.extended_admin_groups.iter().flat_map(|words| words.iter().copied());
+    let first = values.admin_group.or(extended.next());
+    first.into_iter().chain(extended).zip(mask).map(|(own, word)| own & word)
 }

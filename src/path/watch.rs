@@ -29,6 +29,13 @@ pub struct Review {
     pub best: Answer,
 }
 
+/// The rules that a path does not keep to.
+pub fn breaches(graph: &Graph, policy: &Policy, places: &Places, path: &[Edge]) -> Vec<Rule> {
+    let mut broken = Screen::new(graph, policy, places).broken(path);
+    broken.extend((!joins(graph, places, path)).then_some(Rule::Waypoints));
+    broken
+}
+
 pub fn review(
     graph: &Graph,
     policy: &Policy,
@@ -38,8 +45,7 @@ pub fn review(
 ) -> Review {
     let screen = Screen::new(graph, policy, places);
     let best = answer(&Solver { screen: &screen, places, budget }, policy);
-    let mut broken = screen.broken(path);
-    broken.extend((!joins(graph, places, path)).then_some(Rule::Waypoints));
+    let broken = breaches(graph, policy, places, path);
     let news = match &best {
         _ if !broken.is_empty() => News::Broken(broken),
         Answer::Found { legs, is_optimal, .. } => {

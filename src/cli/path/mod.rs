@@ -102,7 +102,9 @@ fn no_path(why: &api::NoPath) -> String {
     let leaves: Vec<_> = why.unreachable.iter().map(|name| quoted(name)).collect();
     let whither =
         if leaves.is_empty() { String::new() } else { format!(" to {}", leaves.join(", ")) };
-    let is_for_want = why.unmet.iter().any(|one| one.constraint() == api::Constraint::MissingData);
+    let is_for_want = why.unmet.iter().any(|one| {
+        (one.constraint(), one.blame()) == (api::Constraint::MissingData, api::Blame::Decisive)
+    });
     let advice = if is_for_want { "; --missing-as-zero takes them in" } else { "" };
     format!("no path{whither}: {}{advice}", why.message)
 }

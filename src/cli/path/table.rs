@@ -28,7 +28,7 @@ fn columns(args: &Args) -> Vec<Column> {
         words,
         figure,
         is_asked,
-        adds_up: !words.starts_with("highest") && !words.starts_with("least"),
+        adds_up: ["IGP", "TE", "DELAY", "MIN DELAY", "VARIATION", "LOSS"].contains(&title),
         is_usual: ["IGP", "DELAY", "LOSS", "LBU"].contains(&title),
     };
     vec![

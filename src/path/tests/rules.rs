@@ -182,6 +182,15 @@ fn admin_groups_go_on_past_the_first_word() {
         circuits(&net, 2, Policy { include_all: vec![0, 4], ..Policy::default() }),
         Ok(vec![2])
     );
+    assert_eq!(
+        circuits(
+            &net,
+            2,
+            Policy { include_all: vec![0, 4, 0], exclude_any: vec![0, 0, 1], ..Policy::default() }
+        ),
+        Ok(vec![2])
+    );
+    assert!(circuits(&net, 2, Policy { include_all: vec![0, 4, 1], ..Policy::default() }).is_err());
     assert!(circuits(&net, 2, Policy { include_any: vec![4], ..Policy::default() }).is_err());
 }
 

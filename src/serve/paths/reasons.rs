@@ -9,7 +9,7 @@ use crate::{
 
 pub fn gave_up() -> api::GaveUp {
     let message = "the search ran out of time or memory before it could tell whether there is a path; \
-                   ask for less, or raise paths.max_time or paths.max_memory in the daemon's settings";
+                   ask for less, or raise the request's time limit or the daemon's [paths] settings";
     api::GaveUp { message: message.to_owned() }
 }
 
@@ -105,6 +105,7 @@ pub fn name(rule: Rule) -> String {
         Rule::Protocols => "the choice of protocols",
         Rule::Affinities => "the affinities",
         Rule::ExcludedRouters => "the excluded routers",
+        Rule::Loop => "the routers that the route passes elsewhere",
         Rule::ExcludedLinks => "the excluded links",
         Rule::ExcludedSrlgs => "the excluded SRLGs",
         Rule::Anomalous => "anomalous links",
@@ -145,6 +146,7 @@ fn constraint(rule: Rule) -> Constraint {
         Rule::Protocols => Constraint::Protocols,
         Rule::Affinities => Constraint::Affinities,
         Rule::ExcludedRouters => Constraint::ExcludedNodes,
+        Rule::Loop => Constraint::Loop,
         Rule::ExcludedLinks => Constraint::ExcludedLinks,
         Rule::ExcludedSrlgs => Constraint::ExcludedSrlgs,
         Rule::Anomalous => Constraint::Anomalous,

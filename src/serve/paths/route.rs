@@ -93,8 +93,7 @@ fn answer(
         .then(|| path::router(graph, from))
         .transpose()
         .map_err(question::misnamed)?;
-    let (mut writer, mut no_path) =
-        (Writer::new(graph, policy, &Excluded::new(graph, policy)), None);
+    let mut no_path = None;
     let result = ero::decode(route, codes.types)
         .map_err(|why| Failure::Refused(Refusal::BadRoute, why))
         .and_then(|parts| {
@@ -103,6 +102,8 @@ fn answer(
                 Expansion { route: &route, from, policy, allowed: &codes.allowed_objectives };
             Ok((path::expand(graph, &task, job.budget)?, route, bytes))
         });
+    let searched = result.as_ref().map_or(policy, |(expanded, ..)| &expanded.policy).clone();
+    let mut writer = Writer::new(graph, &searched, &Excluded::new(graph, policy));
     let error = |code, value: u16, message| {
         Outcome::PathErr(api::PathErr { code, value: value.into(), message })
     };
@@ -157,12 +158,18 @@ fn splice(
     bytes: &[&[u8]],
     codes: &Codes,
 ) -> api::ExpandedRoute {
-    let Expanded { replaced, hops, path, is_optimal, missing, missed, is_vague } = expanded;
-    let hops: Vec<_> =
-        hops.into_iter().map(|hop| Subobject::Hop { hop, is_loose: false }).collect();
-    let new = hops.iter().flat_map(|hop| ero::encode(hop, codes.types)).collect();
-    let bytes = [bytes[..replaced.start].concat(), new, bytes[replaced.end..].concat()].concat();
-    route.splice(replaced, hops);
+    let Expanded { edits, path, is_optimal, missing, missed, is_vague, .. } = expanded;
+    let mut parts: Vec<Vec<u8>> = bytes.iter().map(|part| part.to_vec()).collect();
+    for (replaced, hops) in edits.into_iter().rev() {
+        let hops = hops.into_iter().map(|hop| Subobject::Hop { hop, is_loose: false });
+        parts.splice(replaced.clone(), hops.clone().map(|hop| ero::encode(&hop, codes.types)));
+        route.splice(replaced, hops);
+    }
+    let bytes = parts.concat();
+    writer.notes.extend(
+        (bytes.len() > MAX_ROUTE_BYTES)
+            .then(|| "the route no longer fits an RSVP object".to_owned()),
+    );
     let path = (!path.is_empty()).then(|| {
         writer.remark(std::slice::from_ref(&path), is_optimal, missing);
         writer.path(&path, is_optimal)

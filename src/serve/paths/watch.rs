@@ -1,7 +1,8 @@
 //! One `WatchPath` call. It looks at the latest version, and so never falls behind.
 
-use std::{net::IpAddr, sync::Arc, time::Duration};
+use std::{collections::HashMap, net::IpAddr, sync::Arc, time::Duration};
 
+use tokio::{sync::watch, task::JoinSet};
 use tonic::Status;
 
 use super::{
@@ -12,8 +13,8 @@ use super::{
 };
 use crate::{
     api::{self, PathEvent, PathReason, compute_path_response::Result as Outcome},
-    model::{LinkKey, text::quoted},
-    path::{self, Answer, Edge, Excluded, Margin, News, Places, Request, Review, Values},
+    model::{LinkKey, NodeKey, text::quoted},
+    path::{self, Answer, Edge, Excluded, Graph, Margin, News, Places, Request, Review, Values},
     serve::{
         Service,
         outlet::{Outlet, Pieces},
@@ -30,6 +31,9 @@ struct Watcher {
     request: Arc<Request>,
     margin: Margin,
     millis: u32,
+    client: IpAddr,
+    /// What each name meant at the last message.
+    meanings: HashMap<String, NodeKey>,
     /// The path that is watched; empty if there is none.
     links: Vec<LinkKey>,
     /// Whether the TED was synced at the last message.
@@ -37,35 +41,29 @@ struct Watcher {
     allows_missing: bool,
 }
 
+/// A look that only sees whether the path still holds is quick, and waits for no other watch's search.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Look {
+    Quick,
+    Thorough,
+}
+
+/// A message, and the watcher once it is sent.
+type Finding = Option<(PathEvent, Watcher)>;
+
 pub async fn begin(
     service: &Arc<Service>,
     client: IpAddr,
     request: api::WatchPathRequest,
 ) -> Result<Pieces<PathEvent>, Status> {
-    let (mut watcher, place) = (Watcher::new(request)?, service.watchers.take(client)?);
-    let (service, mut versions) = (Arc::clone(service), service.published.subscribe());
-    let (outlet, pieces) = Outlet::new();
+    let (watcher, place) = (Watcher::new(request, client)?, service.watchers.take(client)?);
+    let (service, (outlet, pieces)) = (Arc::clone(service), Outlet::new());
+    let versions = service.published.subscribe();
     // A wrong name fails the call itself.
-    let mut event = watcher.look(&service).await?;
+    let first = watcher.clone().look(Arc::clone(&service), Look::Quick).await?;
     tokio::spawn(async move {
-        let run = async {
-            loop {
-                if let Some(event) = event.take() {
-                    outlet.0.send(Ok(event)).await.ok()?;
-                }
-                // What is worked out for a reader who is not reading would grow old.
-                drop(outlet.0.reserve().await.ok()?);
-                versions.changed().await.ok()?;
-                tokio::time::sleep(PAUSE).await;
-                versions.mark_unchanged();
-                match watcher.look(&service).await {
-                    Ok(news) => event = news,
-                    Err(error) => return Some(error),
-                }
-            }
-        };
         let error = tokio::select! {
-            error = run => error,
+            result = run(&service, watcher, first, versions, &outlet) => result.err(),
             () = outlet.0.closed() => None,
             () = service.stop.cancelled() => None,
         };
@@ -75,8 +73,48 @@ pub async fn begin(
     Ok(pieces)
 }
 
+/// Ends well only when the reader or the TED has gone.
+async fn run(
+    service: &Arc<Service>,
+    mut watcher: Watcher,
+    mut finding: Finding,
+    mut versions: watch::Receiver<()>,
+    outlet: &Outlet<PathEvent>,
+) -> Result<(), Status> {
+    let (mut search, mut is_search_owed) = (JoinSet::new(), false);
+    loop {
+        if let Some((event, next)) = finding {
+            let version = event.answer.as_ref().map(|answer| answer.version);
+            // Waiting for room as well means that nothing grows old for a reader who is not reading.
+            if outlet.0.send(Ok(event)).await.is_err() || outlet.0.reserve().await.is_err() {
+                return Ok(());
+            }
+            (watcher, search, is_search_owed) = (next, JoinSet::new(), false);
+            if version != Some(service.published.latest().version) {
+                versions.mark_changed();
+            }
+        }
+        if search.is_empty() && std::mem::take(&mut is_search_owed) {
+            search.spawn(watcher.clone().look(Arc::clone(service), Look::Thorough));
+        }
+        finding = tokio::select! {
+            biased;
+            Some(done) = search.join_next() => done.map_err(|error| Status::internal(error.to_string()))??,
+            changed = versions.changed() => {
+                if changed.is_err() {
+                    return Ok(());
+                }
+                tokio::time::sleep(PAUSE).await;
+                versions.mark_unchanged();
+                is_search_owed = true;
+                watcher.clone().look(Arc::clone(service), Look::Quick).await?
+            }
+        };
+    }
+}
+
 impl Watcher {
-    fn new(request: api::WatchPathRequest) -> Result<Self, Status> {
+    fn new(request: api::WatchPathRequest, client: IpAddr) -> Result<Self, Status> {
         let api::WatchPathRequest { request, margin_percent, margin, links, allow_missing } =
             request;
         let request = request.unwrap_or_default();
@@ -86,36 +124,63 @@ impl Watcher {
                 .map_err(|_| question::invalid(format!("{}, which is no link id", quoted(id))))
         };
         let percent = margin_percent.unwrap_or(if margin.is_none() { DEFAULT_MARGIN } else { 0.0 });
+        let links: Vec<LinkKey> = links.iter().map(key).collect::<Result<_, _>>()?;
+        let ends = links.first().zip(links.last()).filter(|_| allow_missing);
+        let meanings = ends
+            .into_iter()
+            .flat_map(|(first, last)| {
+                [(request.from.clone(), first.local), (request.to.clone(), last.remote)]
+            })
+            .collect();
         Ok(Self {
+            client,
+            meanings,
             margin: Margin {
                 percent: question::figure(percent, "margin_percent")?,
                 absolute: question::figure(margin.unwrap_or(0.0), "margin")?,
             },
             millis: request.time_limit_ms,
             request: question::path(request)?.into(),
-            links: links.iter().map(key).collect::<Result<_, _>>()?,
+            links,
             told: None,
             allows_missing: allow_missing,
         })
     }
 
-    async fn look(&mut self, service: &Service) -> Result<Option<PathEvent>, Status> {
+    async fn look(mut self, service: Arc<Service>, look: Look) -> Result<Finding, Status> {
         // Half a network would seem to have lost the links of a path that is in use.
         if self.told.is_none() && !self.links.is_empty() && !service.published.latest().synced() {
             return Ok(None);
         }
-        let (mut next, lens) = (self.clone(), self.request.policy.lens);
-        let work =
-            service.searches.run_aside(lens, self.millis, move |job| Ok((next.judge(job)?, next)));
-        let event;
-        (event, *self) = work.await?;
-        Ok(event)
+        let (client, lens, millis) = (self.client, self.request.policy.lens, self.millis);
+        let work = move |job: &Job<'_>| Ok(self.judge(job, look)?.map(|event| (event, self)));
+        match look {
+            Look::Quick => service.searches.run(client, lens, millis, work).await,
+            Look::Thorough => service.searches.run_aside(lens, millis, work).await,
+        }
     }
 
-    fn judge(&mut self, job: &Job<'_>) -> Result<Option<PathEvent>, Status> {
+    /// A name that has ceased to mean one router, as an address does with its link, is no reason to
+    /// leave a path.
+    fn places(&mut self, graph: &Graph) -> Result<Places, path::Error> {
+        let mut request = Request::clone(&self.request);
+        for name in [&mut request.from].into_iter().chain(&mut request.to).chain(&mut request.via) {
+            let last = self.meanings.get(name).filter(|key| graph.shape.vertex(key).is_some());
+            match (path::router(graph, name), last) {
+                (Ok(router), _) => {
+                    self.meanings.insert(name.clone(), graph.shape.nodes[router as usize]);
+                }
+                (Err(_), Some(key)) => *name = key.to_string(),
+                (Err(error), None) => return Err(error),
+            }
+        }
+        Places::new(graph, &request)
+    }
+
+    fn judge(&mut self, job: &Job<'_>, look: Look) -> Result<Option<PathEvent>, Status> {
         let (graph, request) = (job.graph, Arc::clone(&self.request));
         let (policy, synced) = (&request.policy, graph.snapshot.synced());
-        let places = match Places::new(graph, &request) {
+        let places = match self.places(graph) {
             Err(error) if self.told.is_none() && !self.allows_missing => {
                 return Err(question::misnamed(error));
             }
@@ -139,6 +204,13 @@ impl Watcher {
             (true, false) => Some(PathReason::Broken),
             (true, true) => is_first.then_some(PathReason::Initial),
         };
+        let is_whole = |places: &Places| path::breaches(graph, policy, places, &held).is_empty();
+        if look == Look::Quick
+            && !is_first
+            && (reason.is_none() || !held.is_empty() && places.as_ref().is_ok_and(is_whole))
+        {
+            return Ok(None);
+        }
         let none = Excluded::default();
         let mut writer =
             Writer::new(graph, policy, places.as_ref().map_or(&none, |places| &places.excluded));

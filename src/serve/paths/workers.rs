@@ -31,7 +31,7 @@ pub struct Settings {
     /// For each search.
     pub max_time: Duration,
     pub max_bytes: usize,
-    /// Requests that run at once. A client may have half of them, and watches a quarter as many more.
+    /// Requests that run at once. A client may have half of them, and searches for a better path have a quarter as many more.
     pub max_searches: usize,
     pub codes: Codes,
 }
@@ -145,7 +145,7 @@ impl Workers {
         self.spawn(turns, lens, millis, work).await
     }
 
-    /// For a watch, which never holds a request up.
+    /// For a search that is not urgent, and so never holds a request up.
     pub(super) async fn run_aside<T: Send + 'static>(
         self: &Arc<Self>,
         lens: Lens,

@@ -61,7 +61,7 @@ async fn the_next_loose_hop_becomes_strict_and_loses_its_subobjects() {
     );
     assert_eq!(
         expand(&daemon, "r1", &["8108 0aff0001 2000", R4, LATENCY, "c204 0500"]).await,
-        route(&["8108 0aff0001 2000", OVER_R2])
+        route(&[AT_R1, OVER_R2])
     );
     assert_eq!(expand(&daemon, "r1", &[AT_R1, AT_R2]).await, route(&[AT_R1, AT_R2]));
     for code in [1, 2, 3, 4, 8, 9] {
@@ -177,6 +177,31 @@ async fn a_route_may_be_given_as_fields_and_cross_a_lan() {
 #[tokio::test]
 async fn an_unnumbered_link_is_named_by_the_router_and_number_at_its_far_end() {
     let csv = "from,to,igp,local_link_id,remote_link_id\nospfv2:1:area0.0.0.0:192.0.2.1,ospfv2:1:area0.0.0.0:192.0.2.2,1,5,7\n";
-    let done = expand(&from_csv("", csv), "192.0.2.1", &["8108 c0000202 2000"]).await;
+    let daemon = from_csv("", csv);
+    let done = expand(&daemon, "192.0.2.1", &["8108 c0000202 2000"]).await;
     assert_eq!(done, route(&["040c 0000 c0000202 00000007 0108 c0000202 2000"]));
+    assert_eq!(
+        expand(&daemon, "192.0.2.1", &["840c 0000 c0000202 00000007"]).await,
+        route(&["040c 0000 c0000202 00000007"])
+    );
+    assert_eq!(expand(&daemon, "192.0.2.1", &["840c 0000 c0000202 00000008"]).await, Err([24, 3]));
+}
+
+#[tokio::test]
+async fn a_link_without_a_delay_is_neither_shunned_for_a_missed_bound_nor_taken_as_0_unsaid() {
+    let csv = "from,to,igp,delay,local_address,remote_address\na,b,1,,10.0.1.1,10.0.1.2\na,b,9,5ms,10.0.2.1,10.0.2.2\nb,c,1,1ms,10.0.3.2,10.0.3.3\n";
+    let daemon = from_csv("", csv);
+    let done = expand(&daemon, "a", &["8108 0a000102 2000", "c204 0200", &bound(0x12, 1.0)]).await;
+    assert_eq!(done, Ok(("01080a0001022000".to_owned(), Some([25, 49152]))));
+    let ask = async |subobjects: Value| {
+        let request = json!({ "from": "a", "subobjects": subobjects, "constraints": { "missing_as_zero": true } });
+        serde_json::to_value(daemon.client().await.expand_route(message(request)).await.unwrap())
+            .unwrap()
+    };
+    let answer =
+        ask(json!([{ "prefix": "10.0.3.3", "loose": true }, { "objective_function": 8 }])).await;
+    assert_eq!(answer["notes"], json!(["the delay of 1 link is missing, and counts as 0"]));
+    let answer =
+        ask(json!([{ "prefix": "10.0.3.3", "loose": true }, { "prefix": "10.0.1.2" }])).await;
+    assert_eq!(answer["no_path"]["unmet"][0]["constraint"], "CONSTRAINT_LOOP");
 }

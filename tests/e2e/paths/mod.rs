@@ -161,11 +161,7 @@ fn no_path_says_why_and_what_is_possible() {
     let daemon = from_csv(AUTH, DIAMOND);
     let (status, out, errors) = path(&daemon, "a d --max-delay 20ms --max-loss 0.1");
     assert_eq!((status, out.as_str()), (1, ""));
-    for words in [
-        "the least possible delay is 23.4 ms",
-        "the least possible loss is 19 %",
-        "2 links were left out, as they have no delay",
-    ] {
+    for words in ["the least possible delay is 23.4 ms", "the least possible loss is 19 %"] {
         assert!(errors.contains(words), "{errors}");
     }
     let why = &answer(&daemon, "a d --bandwidth 10G")["no_path"];
@@ -175,8 +171,20 @@ fn no_path_says_why_and_what_is_possible() {
         [&json!("CONSTRAINT_BANDWIDTH"), &json!(1e10), &json!(9e9)]
     );
     assert_eq!(answer(&daemon, "a d --max-delay 1ms")["no_path"]["links_missing_data"], 2);
+    let errors = path(&daemon, "a d --max-delay 1ms").2;
+    assert!(
+        errors.contains("2 links were left out, as they have no delay; --missing-as-zero"),
+        "{errors}"
+    );
     succeed(&mut daemon.writer(&["override", "set", "d", "e", "--drain"]));
-    assert!(path(&daemon, "e a").2.contains("drained links"));
+    assert!(path(&daemon, "e a").2.contains("but for drained links there would be a path"));
+    assert!(
+        path(&daemon, "e a --max-hops 1").2.contains("drained links alone would leave no path")
+    );
+    assert_eq!(
+        answer(&daemon, "a d --max-delay 1ms --max-lbu 80")["no_path"]["links_missing_data"],
+        0
+    );
 }
 
 #[test]

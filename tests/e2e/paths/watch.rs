@@ -139,3 +139,44 @@ fn the_command_prints_each_message_and_outlasts_a_restart() {
     wait("there is a better path than the last (2 hops, IGP 20, delay 5 ms", 1);
     assert!(!watch.log().contains("has lost"), "{}", watch.log());
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_name_that_goes_with_a_link_elsewhere_keeps_its_meaning() {
+    let daemon = Daemon::passive(UNDAMPED);
+    let mut router = square(&daemon);
+    let by_address =
+        json!({ "request": { "from": "r1", "to": "64.4.0.5", "objectives": ["OBJECTIVE_DELAY"] } });
+    let mut watch = daemon.client().await.watch_path(request(by_address)).await.unwrap();
+    expect(&mut watch, "INITIAL", "r2r4").await;
+    pass(
+        &daemon,
+        &mut router,
+        [withdrawal(&link_nlri(4, 5)), withdrawal(&link_nlri(5, 4))].concat(),
+    );
+    router.send(&[link(1, 2, 9000)]);
+    expect(&mut watch, "BETTER", "r3r4").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_break_is_told_while_other_watches_search() {
+    let (csv, sum) = knapsack();
+    let settings =
+        format!("{AUTH}[paths]\nmax_time = \"50s\"\nmax_memory = \"4GB\"\nmax_searches = 4\n");
+    let daemon = from_csv(&settings, &format!("{csv}a,b,1,1,1\nn0,end,0,1,1\nn60,end,1,0,1\n"));
+    let (mut client, half) = (daemon.client().await, (sum / 2) | 1);
+    let bounds = json!({ "max_delay_us": half, "max_delay_variation_us": sum - half + 121 });
+    let hard = json!({ "request": { "from": "n0", "to": "end", "constraints": bounds } });
+    let mut hard = client.watch_path(request(hard)).await.unwrap();
+    let mut easy =
+        client.watch_path(request(json!({ "request": { "from": "a", "to": "b" } }))).await.unwrap();
+    expect(&mut hard, "INITIAL", "end").await;
+    expect(&mut easy, "INITIAL", "b").await;
+    // Its path still holds, but the search for a better one is endless, and takes the only turn for searches that can wait.
+    succeed(&mut daemon.writer(&["override", "set", "n0", "end", "--igp-metric", "4000000000"]));
+
+    succeed(&mut daemon.writer(&["override", "set", "a", "b", "--drain"]));
+    assert_eq!(
+        expect(&mut easy, "BROKEN", "").await["broken"][0]["constraint"],
+        "CONSTRAINT_DRAINED"
+    );
+}
