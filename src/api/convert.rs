@@ -8,6 +8,14 @@ use crate::{
     },
 };
 
+pub const APPLICATIONS: [(m::Application, api::Application); 5] = [
+    (m::Application::All, api::Application::All),
+    (m::Application::RsvpTe, api::Application::RsvpTe),
+    (m::Application::SrPolicy, api::Application::SrPolicy),
+    (m::Application::Lfa, api::Application::Lfa),
+    (m::Application::FlexAlgo, api::Application::FlexAlgo),
+];
+
 pub fn protocol(protocol: m::Protocol) -> api::Protocol {
     let known = api::Protocol::try_from(i32::from(protocol.0)).ok();
     known.filter(|known| *known != api::Protocol::Unspecified).unwrap_or(api::Protocol::Other)
@@ -232,13 +240,6 @@ fn traffic(traffic: Option<m::Traffic>) -> api::LinkAttributes {
 }
 
 fn application(set: &m::AttributeSet) -> Option<api::ApplicationAttributes> {
-    const KNOWN: [(m::Application, api::Application); 5] = [
-        (m::Application::All, api::Application::All),
-        (m::Application::RsvpTe, api::Application::RsvpTe),
-        (m::Application::SrPolicy, api::Application::SrPolicy),
-        (m::Application::Lfa, api::Application::Lfa),
-        (m::Application::FlexAlgo, api::Application::FlexAlgo),
-    ];
     let (standard, user_defined) = match set.scope {
         m::SetScope::AllApplications => (0, 0),
         m::SetScope::Applications { standard, user_defined } => (standard, user_defined),
@@ -246,7 +247,7 @@ fn application(set: &m::AttributeSet) -> Option<api::ApplicationAttributes> {
     };
     let bits = |mask: u64| (0..64).filter(|bit| mask << bit >> 63 == 1).collect();
     Some(api::ApplicationAttributes {
-        applications: KNOWN
+        applications: APPLICATIONS
             .iter()
             .filter(|(known, _)| set.scope.covers(*known))
             .map(|&(_, known)| known.into())

@@ -156,6 +156,10 @@ impl LinkAttributes {
         Field::ALL.iter().copied().filter(|&field| self.has(field)).collect()
     }
 
+    pub fn is_anomalous(&self) -> bool {
+        self.anomalous_bits().contains(&Some(true))
+    }
+
     /// The anomalous bits of the average delay, the delay range and the loss.
     pub fn anomalous_bits(&self) -> [Option<bool>; 3] {
         [

@@ -75,6 +75,15 @@ pub fn quoted(text: &str) -> String {
     format!("\"{}\"", Printable(&text.chars().take(200).collect::<String>()))
 }
 
+/// Says that a name fits all of `found`, and describes the first of them.
+pub fn ambiguous<T>(name: &str, found: &[T], describe: impl Fn(&T) -> String) -> String {
+    const MOST: usize = 20;
+    let mut candidates: Vec<String> = found.iter().take(MOST).map(describe).collect();
+    candidates.sort();
+    candidates.extend((found.len() > MOST).then(|| format!("and {} more", found.len() - MOST)));
+    format!("{} is ambiguous; the candidates are: {}", quoted(name), candidates.join(", "))
+}
+
 /// Shows a router's or user's text with every character escaped that a terminal or log would act on.
 pub struct Printable<'a>(pub &'a str);
 

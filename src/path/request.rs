@@ -6,10 +6,8 @@ use super::{
 };
 use crate::model::{
     Protocol,
-    text::{Printable, quoted},
+    text::{Printable, ambiguous, quoted},
 };
-
-const MAX_CANDIDATES: usize = 20;
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
@@ -81,8 +79,8 @@ impl Policy {
 pub enum Error {
     #[error("no router has the id, name or address {}", quoted(.0))]
     Unknown(String),
-    #[error("{} is ambiguous; the candidates are: {}", quoted(.0), .1)]
-    Ambiguous(String, String),
+    #[error("{0}")]
+    Ambiguous(String),
     #[error("{} is a LAN; name a router", quoted(.0))]
     Lan(String),
     #[error("{} is named twice; a path passes no router twice", Printable(.0))]
@@ -172,10 +170,7 @@ pub fn router(graph: &Graph, name: &str) -> Result<Vertex, Error> {
                     Printable(&graph.label(vertex))
                 )
             };
-            let mut candidates: Vec<_> =
-                several.iter().take(MAX_CANDIDATES).map(describe).collect();
-            candidates.sort();
-            Err(Error::Ambiguous(name.to_owned(), candidates.join(", ")))
+            Err(Error::Ambiguous(ambiguous(name, several, describe)))
         }
     }
 }

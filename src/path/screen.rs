@@ -126,8 +126,7 @@ impl<'a> Screen<'a> {
             Rule::ExcludedSrlgs,
             with(!srlgs.is_empty()).filter(|(_, values)| is_at_risk(values)).flat_map(everywhere),
         );
-        let anomalous = with(policy.avoid_anomalous)
-            .filter(|(_, values)| values.anomalous_bits().contains(&Some(true)));
+        let anomalous = with(policy.avoid_anomalous).filter(|(_, values)| values.is_anomalous());
         screen.mark(Rule::Anomalous, anomalous.flat_map(everywhere));
         let [exclude_any, include_any, include_all] =
             [&policy.exclude_any, &policy.include_any, &policy.include_all].map(|mask| {

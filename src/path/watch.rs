@@ -31,8 +31,12 @@ pub struct Review {
 
 /// The rules that a path does not keep to.
 pub fn breaches(graph: &Graph, policy: &Policy, places: &Places, path: &[Edge]) -> Vec<Rule> {
-    let mut broken = Screen::new(graph, policy, places).broken(path);
-    broken.extend((!joins(graph, places, path)).then_some(Rule::Waypoints));
+    broken(&Screen::new(graph, policy, places), places, path)
+}
+
+fn broken(screen: &Screen<'_>, places: &Places, path: &[Edge]) -> Vec<Rule> {
+    let mut broken = screen.broken(path);
+    broken.extend((!joins(screen.graph, places, path)).then_some(Rule::Waypoints));
     broken
 }
 
@@ -45,7 +49,7 @@ pub fn review(
 ) -> Review {
     let screen = Screen::new(graph, policy, places);
     let best = answer(&Solver { screen: &screen, places, budget }, policy);
-    let broken = breaches(graph, policy, places, path);
+    let broken = broken(&screen, places, path);
     let news = match &best {
         _ if !broken.is_empty() => News::Broken(broken),
         Answer::Found { legs, is_optimal, .. } => {

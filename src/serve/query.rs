@@ -8,7 +8,7 @@ use crate::{
     api::{self, convert},
     model::{
         Kind, Link, LinkKey, Protocol,
-        text::{Printable, quoted},
+        text::{Printable, ambiguous, quoted},
     },
     render,
     ted::{Entry, Filter, Snapshot, View},
@@ -16,7 +16,6 @@ use crate::{
 
 /// Items in one list of a filter.
 const MAX_FILTER_ITEMS: usize = 1024;
-const MAX_CANDIDATES: usize = 20;
 
 pub fn view(view: i32) -> Result<View, Status> {
     match api::View::try_from(view) {
@@ -136,18 +135,8 @@ fn only<T>(
     by: &str,
     describe: impl Fn(&T) -> String,
 ) -> Result<T, Status> {
-    let name = quoted(name);
     if found.len() > 1 {
-        let mut candidates: Vec<String> = found.iter().take(MAX_CANDIDATES).map(describe).collect();
-        candidates.sort();
-        candidates.extend(
-            (found.len() > MAX_CANDIDATES)
-                .then(|| format!("and {} more", found.len() - MAX_CANDIDATES)),
-        );
-        return Err(Status::invalid_argument(format!(
-            "{name} is ambiguous; the candidates are: {}",
-            candidates.join(", ")
-        )));
+        return Err(Status::invalid_argument(ambiguous(name, &found, describe)));
     }
-    found.pop().ok_or_else(|| Status::not_found(format!("no {noun} has the {by} {name}")))
+    found.pop().ok_or_else(|| Status::not_found(format!("no {noun} has the {by} {}", quoted(name))))
 }

@@ -205,7 +205,7 @@ impl<'a> Writer<'a> {
             own: Some(with_values!(PathValues, Values::of_link(graph, policy, hop.first()),)),
             total: Some(with_values!(PathValues, total,)),
             stale: self.is_stale(hop.edges),
-            anomalous: graph.link(hop.first()).attributes.anomalous_bits().contains(&Some(true)),
+            anomalous: graph.link(hop.first()).attributes.is_anomalous(),
         })
         .collect()
     }

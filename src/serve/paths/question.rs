@@ -3,8 +3,7 @@
 use tonic::Status;
 
 use crate::{
-    api::{self, Objective},
-    model::Application,
+    api::{self, Objective, convert},
     path::{self, Lens, Metric, Policy, Request},
     serve::query,
 };
@@ -79,15 +78,12 @@ pub fn policy(objectives: &[i32], constraints: Option<api::Constraints>) -> Resu
         priority @ ..=7 => priority as u8,
         priority => return Err(invalid(format!("priority {priority}; expected 0 to 7"))),
     };
-    let application = match api::Application::try_from(given.application) {
-        Ok(api::Application::Unspecified) => None,
-        Ok(api::Application::All) => Some(Application::All),
-        Ok(api::Application::RsvpTe) => Some(Application::RsvpTe),
-        Ok(api::Application::SrPolicy) => Some(Application::SrPolicy),
-        Ok(api::Application::Lfa) => Some(Application::Lfa),
-        Ok(api::Application::FlexAlgo) => Some(Application::FlexAlgo),
-        Err(_) => return Err(invalid(format!("application {}, which is none", given.application))),
-    };
+    let known =
+        convert::APPLICATIONS.iter().find(|(_, known)| i32::from(*known) == given.application);
+    let application = known.map(|&(application, _)| application);
+    if application.is_none() && given.application != i32::from(api::Application::Unspecified) {
+        return Err(invalid(format!("application {}, which is none", given.application)));
+    }
     let topology = query::topology(given.topology_id).map_err(invalid)?;
     Ok(Policy {
         lens: Lens { topology, application, te_from_igp: given.te_from_igp },

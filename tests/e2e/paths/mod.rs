@@ -111,6 +111,26 @@ fn every_objective_and_constraint_has_its_flag() {
 }
 
 #[test]
+fn a_link_is_avoided_by_its_address_or_its_anomalous_bit() {
+    let csv = "from,to,igp,delay,delay_anomalous,local_address\na,b,1,1ms,yes,10.0.1.1\na,b,5,1ms,no,10.0.2.1\n";
+    let daemon = from_csv("", csv);
+    assert_eq!(answer(&daemon, "a b")["path"]["steps"][0]["anomalous"], true);
+    for flags in ["--avoid-anomalous", "--exclude-link 10.0.1.1"] {
+        assert_eq!(answer(&daemon, &format!("a b {flags}"))["path"]["igp_metric"], 5, "{flags}");
+    }
+}
+
+#[test]
+fn an_ambiguous_name_lists_the_first_candidates_and_counts_the_rest() {
+    let daemon = Daemon::passive("");
+    let mut router = daemon.router();
+    router.send(&Vec::from_iter((1..=23).map(|number| node(number, "edge"))));
+    daemon.status_when("the nodes", |status| status.nodes == 23);
+    let errors = path(&daemon, "edge 10.255.0.1").2;
+    assert!(errors.contains("is ambiguous") && errors.contains("and 3 more"), "{errors}");
+}
+
+#[test]
 fn an_answer_has_the_totals_and_names_its_version() {
     let daemon = from_csv("", DIAMOND);
     let (answer, status) = (answer(&daemon, "a d --objective delay"), daemon.json("status"));
