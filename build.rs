@@ -4,8 +4,9 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const FILES: [&str; 6] = [
+const FILES: [&str; 7] = [
     "tedd/v1/ingest_service.proto",
+    "tedd/v1/lsp_service.proto",
     "tedd/v1/path_service.proto",
     "tedd/v1/route.proto",
     "tedd/v1/topology.proto",

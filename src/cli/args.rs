@@ -5,7 +5,7 @@ use std::{net::SocketAddr, path::PathBuf, time::SystemTime};
 use clap::{Parser, Subcommand, ValueEnum};
 use encoding_rs::Encoding;
 
-use super::{agent, diff, history, log, overrides, path, remote::Remote};
+use super::{agent, diff, history, log, lsps, overrides, path, remote::Remote};
 use crate::{
     api::{self, Client, ObjectKind, Protocol, View, words},
     config::values,
@@ -108,6 +108,11 @@ pub enum Query {
     },
     /// Compute the best path under bounds on delay, loss and load; with several destinations, a tree
     Path(Box<path::Args>),
+    /// List the LSPs that routers report over PCEP, with their paths, values and bounds
+    Lsps(lsps::List),
+    /// Show, create or delete an LSP
+    #[command(subcommand)]
+    Lsp(lsps::Command),
     /// Print each object, and then each announced change as it happens
     Watch {
         #[command(flatten)]

@@ -8,6 +8,7 @@ mod history;
 mod link;
 mod links;
 mod log;
+mod lsps;
 mod names;
 mod nodes;
 mod output;
@@ -76,7 +77,7 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
             block_on(demo::run(daemon, backbone, addresses))?;
         }
         Command::Check { config: path } => {
-            let Config { grpc, http, bgp, bmp, igp, netlink, overrides, state, .. } =
+            let Config { grpc, http, bgp, bmp, igp, netlink, overrides, state, pcep, .. } =
                 settings(Some(&path), &Listen::default())?;
             let (path, peers) =
                 (path.to_string_lossy(), counted(bgp.peers.len(), "BGP peer", "BGP peers"));
@@ -91,6 +92,7 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
                     format!(", state in {}", Printable(&state.folder.to_string_lossy()))
                 }))
                 .chain(bmp.map(|bmp| format!(", BMP on {}", bmp.listen)))
+                .chain(pcep.map(|pcep| format!(", PCEP on {}", pcep.listen)))
                 .collect();
             out.line(format_args!(
                 "{} is valid: {peers}{others}, gRPC on {}, HTTP on {}",

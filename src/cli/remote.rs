@@ -2,7 +2,7 @@
 
 use super::{
     args::{Format, Query},
-    diff, export, history, link, links,
+    diff, export, history, link, links, lsps,
     names::{self, Names},
     nodes,
     output::Output,
@@ -134,6 +134,8 @@ async fn ask(
             };
             export::print(&snapshot, &Names::new(&nodes), format, out)?;
         }
+        Query::Lsps(args) => lsps::list(&mut client, args, out).await?,
+        Query::Lsp(command) => lsps::run(&mut client, command, out).await?,
         Query::History(args) => history::run(&mut client, args, out).await?,
         Query::Diff(args) => diff::run(&mut client, args, out).await?,
         Query::Override(command) => overrides::run(&mut client, command, out).await?,

@@ -4,7 +4,7 @@ use std::io;
 
 use super::output::{Output, Table};
 use crate::{
-    api::{self, SourceKind, SourceStatus},
+    api::{self, PccStatus, SourceKind, SourceStatus},
     formats::units,
     model::text::counted,
 };
@@ -72,6 +72,7 @@ pub fn print(status: &api::Status, out: &mut Output) -> io::Result<()> {
             out.facts(facts)?;
         }
     }
+    status.pcep.iter().try_for_each(|pcep| routers(&pcep.pccs, out))?;
     let problems = status
         .state
         .iter()
@@ -93,6 +94,40 @@ pub fn print(status: &api::Status, out: &mut Output) -> io::Result<()> {
         out.line("")?;
     }
     remarks.iter().try_for_each(|remark| out.text(remark))
+}
+
+fn routers(pccs: &[PccStatus], out: &mut Output) -> io::Result<()> {
+    out.line("")?;
+    if pccs.is_empty() {
+        return out.line("no router has connected over PCEP in the last hour");
+    }
+    let count = |number: u64| Some(number.to_string());
+    let table = Table::new()
+        .text("PCC", pccs, |pcc| pcc.address.clone())
+        .text("STATE", pccs, |pcc| if pcc.up { "Up" } else { "Down" }.to_owned())
+        .figures("FOR", pccs, |pcc| Some(units::distance(pcc.since)))
+        .figures("LSPS", pccs, |pcc| count(pcc.lsps.into()))
+        .figures("DELEGATED", pccs, |pcc| count(pcc.delegated_lsps.into()))
+        .figures("STRANDED", pccs, |pcc| count(pcc.stranded_lsps.into()))
+        .figures("REQUESTS", pccs, |pcc| count(pcc.requests.values().sum()))
+        .figures("NO PATH", pccs, |pcc| count(pcc.requests.get("no_path").copied()?))
+        .figures("UPDATES", pccs, |pcc| count(pcc.updates.values().sum()))
+        .figures("ERRORS", pccs, |pcc| count(pcc.errors_sent + pcc.errors_received));
+    out.table(table)?;
+    for pcc in pccs {
+        let error = pcc
+            .last_error_time
+            .map(|time| format!("{} ({} ago)", pcc.last_error, units::distance(Some(time))));
+        let facts = [
+            ("session", pcc.session.join(", ")),
+            ("last error", error.unwrap_or_default()),
+            ("last no path", pcc.last_no_path.clone()),
+        ];
+        out.line("")?;
+        out.text(&format!("pcep:{}", pcc.address))?;
+        out.facts(facts.map(|(name, value)| (name.to_owned(), value)).into())?;
+    }
+    Ok(())
 }
 
 pub fn totals<N: TryInto<u64>>(nodes: N, links: N, prefixes: N) -> String {

@@ -12,8 +12,9 @@ pub mod netlink;
 pub mod ospf;
 pub mod publishers;
 mod refusals;
+pub mod tcp;
 
-use self::refusals::Refusals;
+pub use self::refusals::Refusals;
 use crate::ted::Report;
 
 /// The way to the TED's thread. When it is full a collector stops reading, so that TCP slows the

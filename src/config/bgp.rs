@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     collect::{
-        bgp::{DEFAULT_MAX_OBJECTS, DEFAULT_STALE_TIME, PORT, Password, PeerSettings, Settings},
+        bgp::{DEFAULT_MAX_OBJECTS, DEFAULT_STALE_TIME, PORT, PeerSettings, Settings},
         capture,
     },
     ted::MAX_SOURCES,
@@ -151,7 +151,8 @@ impl Section {
                 "is of another IP version than the peer's address",
             ));
         }
-        let password = peer.password_file.as_ref().map(|path| read_password(&folder.join(path)));
+        let password =
+            peer.password_file.as_ref().map(|path| key::read_password(&folder.join(path)));
         Ok(PeerSettings {
             port: peer.port.map_or(default.port, NonZeroU16::get),
             passive: peer.passive,
@@ -245,10 +246,4 @@ fn connect_retry(table: &str, span: Option<Span>) -> Result<Option<Duration>, Pr
         )),
         span => Ok(span.map(|span| span.0)),
     }
-}
-
-fn read_password(path: &Path) -> Result<Password, String> {
-    Password::new(&key::read_secret(path)?).ok_or_else(|| {
-        format!("holds no usable key; TCP-MD5 takes 1 to {} bytes", Password::MAX_BYTES)
-    })
 }

@@ -1,16 +1,12 @@
 //! `[bmp]`.
 
-use std::{
-    net::{IpAddr, Ipv4Addr},
-    num::NonZeroU32,
-};
+use std::{net::Ipv4Addr, num::NonZeroU32};
 
-use ipnet::IpNet;
 use serde::Deserialize;
 
 use super::{
     locate::Problem,
-    values::{Address, Span},
+    values::{self, Address, Span},
 };
 use crate::collect::{
     bgp::{DEFAULT_MAX_OBJECTS, DEFAULT_STALE_TIME},
@@ -37,16 +33,7 @@ impl Section {
             return Err(Problem::new("bmp.allow", what));
         }
         let range = |(index, text): (usize, &String)| {
-            let range = text
-                .parse::<IpAddr>()
-                .map(|address| address.to_canonical().into())
-                .or(text.parse::<IpNet>());
-            range.map_err(|_| {
-                Problem::new(
-                    format!("bmp.allow[{index}]"),
-                    "is wrong; expected an IP address or a prefix",
-                )
-            })
+            values::range(text).map_err(|what| Problem::new(format!("bmp.allow[{index}]"), what))
         };
         Ok(Settings {
             listen: self.listen.map_or((Ipv4Addr::UNSPECIFIED, PORT).into(), |listen| listen.0),

@@ -9,7 +9,10 @@ use std::{
 use serde::Deserialize;
 
 use super::locate::Problem;
-use crate::wire::key::{Algorithm, Key};
+use crate::{
+    collect::tcp::Password,
+    wire::key::{Algorithm, Key},
+};
 
 /// More than any protocol takes.
 const MAX_FILE_BYTES: u64 = 1024;
@@ -83,4 +86,10 @@ pub fn read_secret(path: &Path) -> Result<Vec<u8>, String> {
         return Err("is in UTF-16; save the key as plain text".to_owned());
     }
     Ok(key.to_vec())
+}
+
+pub fn read_password(path: &Path) -> Result<Password, String> {
+    Password::new(&read_secret(path)?).ok_or_else(|| {
+        format!("holds no usable key; TCP-MD5 takes 1 to {} bytes", Password::MAX_BYTES)
+    })
 }

@@ -11,6 +11,7 @@ mod locate;
 mod netlink;
 mod overrides;
 mod paths;
+mod pcep;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -65,6 +66,7 @@ pub struct Config {
     pub is_writable: bool,
     pub limits: Limits,
     pub paths: serve::paths::Settings,
+    pub pcep: Option<serve::pcep::Settings>,
     pub state: Option<store::Settings>,
     pub capture: collect::capture::Settings,
     pub ted: ted::Settings,
@@ -102,6 +104,7 @@ struct Sections {
     http: listener::Http,
     limits: listener::LimitsSection,
     paths: paths::Section,
+    pcep: Option<pcep::Section>,
     bgp: bgp::Section,
     bmp: Option<bmp::Section>,
     isis: Vec<igp::Isis>,
@@ -162,6 +165,7 @@ impl Sections {
             is_writable: !tokens.write.is_empty(),
             limits: self.limits.check(),
             paths: self.paths.check()?,
+            pcep: self.pcep.map(|section| section.check(folder, &mut warnings)).transpose()?,
             state: state::check(self.state_dir, self.history, folder)?,
             grpc,
             http,

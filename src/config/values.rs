@@ -1,7 +1,11 @@
 //! Values with units, as settings and flags write them.
 
-use std::{net::SocketAddr, time::Duration};
+use std::{
+    net::{IpAddr, SocketAddr},
+    time::Duration,
+};
 
+use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, de::Error};
 
 use crate::{
@@ -40,6 +44,13 @@ impl<'de> Deserialize<'de> for Address {
 pub fn address(text: &str) -> Result<SocketAddr, String> {
     let example = r#"expected an IP address and a port, such as "127.0.0.1:9761" or "[::1]:9761""#;
     text.parse().map_err(|_| example.to_owned())
+}
+
+/// An address, or a prefix without its host bits.
+pub fn range(text: &str) -> Result<IpNet, &'static str> {
+    let host = text.parse::<IpAddr>().map(|address| address.to_canonical().into());
+    host.or(text.parse().map(|prefix: IpNet| prefix.trunc()))
+        .or(Err("is wrong; expected an IP address or a prefix"))
 }
 
 /// `50us`, `1.5ms` or `2s`, in microseconds.

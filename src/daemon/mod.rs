@@ -35,6 +35,7 @@ use crate::{
         grpc, http,
         ingest::Ingest,
         keeper::Keeper,
+        pcep,
         quota::Limits,
     },
     store::{self, Opened, Store},
@@ -58,6 +59,7 @@ pub struct Daemon {
     speaker: bgp::Speaker,
     circuits: Circuits,
     station: Option<bmp::Listener>,
+    pcep: Option<Arc<pcep::Port>>,
     meters: Option<netlink::Local>,
     sources: Arc<Sources>,
     ted: Ted,
@@ -73,6 +75,7 @@ pub struct Addresses {
     pub http: SocketAddr,
     pub bgp: Vec<SocketAddr>,
     pub bmp: Option<SocketAddr>,
+    pub pcep: Option<SocketAddr>,
 }
 
 impl Daemon {
@@ -98,6 +101,7 @@ impl Daemon {
             .as_ref()
             .map(|bmp| bmp::Listener::bind(bmp, Arc::clone(&sources), bmp_place))
             .transpose()?;
+        let pcep = config.pcep.as_ref().map(pcep::Port::bind).transpose()?.map(Arc::new);
         let circuits = Circuits::new(config.igp.clone(), &sources, bmp_place + 1);
         let others =
             [station.as_ref().map(|_| bmp_place), (!files.is_empty()).then_some(ted::RECORDINGS)];
@@ -154,6 +158,7 @@ impl Daemon {
             speaker,
             circuits,
             station,
+            pcep,
             meters,
             sources,
             ted,
@@ -170,13 +175,14 @@ impl Daemon {
             http: self.http.local_addr()?,
             bgp: self.speaker.addresses(),
             bmp: self.station.as_ref().map(bmp::Listener::address).transpose()?,
+            pcep: self.pcep.as_ref().map(|port| port.address()).transpose()?,
         })
     }
 
     /// Runs until a signal. If any part fails, all stop, so that nothing runs half alive. With a
     /// `loader`, SIGHUP reloads the settings.
     pub async fn run(self, loader: Option<Loader>) -> anyhow::Result<()> {
-        let Addresses { grpc, http, bgp, bmp } = self.addresses()?;
+        let Addresses { grpc, http, bgp, bmp, pcep } = self.addresses()?;
         let Self { config, errands: (desk, errands), keeper, overrides, .. } = self;
         let hangups = loader.as_ref().map(|_| signal(SignalKind::hangup())).transpose()?;
         // A limit on the size of files is then an error like a full disk, and no death.
@@ -194,6 +200,7 @@ impl Daemon {
             gates,
             limits.watchers,
             config.paths.clone(),
+            config.pcep.clone(),
         );
         let (stop, (intake, reports)) = (service.stop.clone(), mpsc::channel(INTAKE_REPORTS));
         let ((peers, revisions), (bmp_allow, allowed)) = (
@@ -224,6 +231,10 @@ impl Daemon {
         }
         let speaker = self.speaker.run(intake, desk.clone(), revisions, stop.clone());
         parts.spawn(on_own_thread("bgp", async { Ok(speaker.await?) }));
+        if let Some((port, pce)) = self.pcep.clone().zip(service.pce.clone()) {
+            let server = port.run(pce, Arc::clone(&service.sources), stop.clone());
+            parts.spawn(on_own_thread("pcep", async { Ok(server.await?) }));
+        }
         let routes = [
             grpc::routes(Arc::clone(&service), ingest).await?,
             http::routes(Arc::clone(&service), config.max_link_metrics),
@@ -244,13 +255,15 @@ impl Daemon {
             overrides,
             peers,
             bmp_allow,
+            pcep: self.pcep,
         };
         let reloading =
             when_some(hangups.zip(loader).map(|(hangups, loader)| reloader.run(hangups, loader)));
         let bgp: String = bgp.iter().map(|address| format!(", BGP on {address}")).collect();
         let bmp: String = bmp.iter().map(|address| format!(", BMP on {address}")).collect();
+        let pcep: String = pcep.iter().map(|address| format!(", PCEP on {address}")).collect();
         tracing::info!(
-            "tedd {} is listening: gRPC on {grpc}, HTTP on {http}{bgp}{bmp}",
+            "tedd {} is listening: gRPC on {grpc}, HTTP on {http}{bgp}{bmp}{pcep}",
             env!("CARGO_PKG_VERSION")
         );
 

@@ -13,7 +13,7 @@ use crate::{
     collect::{bgp::Revision, bmp},
     config::{self, Config},
     model::{Now, Overlay, text::Printable},
-    serve::{Service, keeper::Keeper},
+    serve::{Service, keeper::Keeper, pcep},
     ted::{Desk, Kept, Source, SourceKind, SourceSettings, Sources, State, Stopped, Ted, lock},
 };
 
@@ -31,6 +31,7 @@ pub struct Reloader {
     pub overrides: SettingsOverrides,
     pub peers: mpsc::Sender<Revision>,
     pub bmp_allow: watch::Sender<Vec<IpNet>>,
+    pub pcep: Option<Arc<pcep::Port>>,
 }
 
 impl Reloader {
@@ -60,10 +61,29 @@ impl Reloader {
                 .move_to(address)
                 .map_err(|what| anyhow::anyhow!("until a restart, a listener {what}"))?;
         }
-        // This alone can fail, so it comes first.
-        let (reply, answer) = oneshot::channel();
-        self.peers.send((config.bgp, reply)).await.map_err(|_| Stopped)?;
-        answer.await.map_err(|_| Stopped)??;
+        // Only the sockets can fail, so they come first.
+        let pcep = self.pcep.as_ref().zip(self.service.pce.as_ref()).map(|(port, pce)| {
+            let old = pce.settings();
+            let new = config
+                .pcep
+                .take()
+                .unwrap_or_else(|| pcep::Settings { peers: Vec::new(), ..(*old).clone() });
+            (port, pce, old, new)
+        });
+        let rekeyed = pcep.as_ref().map_or(Ok(()), |(port, _, old, new)| port.rekey(old, new));
+        let revised = async {
+            rekeyed?;
+            let (reply, answer) = oneshot::channel();
+            self.peers.send((config.bgp, reply)).await.map_err(|_| Stopped)?;
+            anyhow::Ok(answer.await.map_err(|_| Stopped)??)
+        };
+        let revised = revised.await;
+        match pcep {
+            Some((port, _, old, new)) if revised.is_err() => port.rekey(&new, &old)?,
+            Some((_, pce, _, new)) => pce.revise(new),
+            None => {}
+        }
+        revised?;
 
         for (gate, listener) in self.service.gates.iter().zip([&config.grpc, &config.http]) {
             gate.set_policy(listener.policy());
@@ -89,6 +109,7 @@ impl Reloader {
 fn needing_a_restart(old: &Config, new: &Config) -> Vec<&'static str> {
     let station =
         |config: &Config| config.bmp.clone().map(|bmp| bmp::Settings { allow: Vec::new(), ..bmp });
+    let pcep = |config: &Config| config.pcep.as_ref().map(|pcep| pcep.listen);
     let changes = [
         ("state_dir or [history]", old.state != new.state),
         ("sync_wait", old.ted.sync_wait != new.ted.sync_wait),
@@ -97,6 +118,7 @@ fn needing_a_restart(old: &Config, new: &Config) -> Vec<&'static str> {
         ("the link metrics", old.max_link_metrics != new.max_link_metrics),
         ("[limits]", old.limits != new.limits),
         ("[paths]", old.paths != new.paths),
+        ("pcep.listen, or whether there is [pcep]", pcep(old) != pcep(new)),
         ("[bmp]", station(old) != station(new)),
         ("[[isis]] or [[ospf]]", old.igp != new.igp),
         ("[[netlink]]", old.netlink != new.netlink),

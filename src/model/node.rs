@@ -51,6 +51,14 @@ impl Node {
         self.flags.is_some_and(|flags| flags & 0x80 != 0)
     }
 
+    /// The flag in the header speaks only for the default topology (RFC 5120 section 4).
+    pub fn is_overloaded_in(&self, topology: u16) -> bool {
+        match topology {
+            0 => self.overload(),
+            _ => self.topologies.iter().any(|one| one.id == topology && one.overload),
+        }
+    }
+
     /// The TE router ids, and the protocol's own if it is another address.
     pub fn router_ids(&self, key: &NodeKey) -> impl Iterator<Item = IpAddr> {
         let own = key.igp_id.address().filter(|own| !self.te_router_ids.contains(own));

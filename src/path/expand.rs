@@ -4,12 +4,12 @@
 use std::ops::Range;
 
 use super::{
-    Answer, Budget, Graph, Metric, NoPath, Places, Policy, compute, crossings, exists,
+    Answer, Budget, Graph, Metric, NoPath, Places, Policy, compute, crossings, exists, members,
     request::Excluded,
     screen::Missing,
     shape::{Edge, Vertex},
 };
-use crate::model::{Hop, IgpId, Subobject, text::Printable};
+use crate::model::{Hop, Subobject, text::Printable};
 
 pub const OBJECTIVE_CODES: [(u8, Metric); 6] = [
     (1, Metric::Te),
@@ -168,40 +168,6 @@ fn check_order(route: &[Subobject]) -> Result<(), Failure> {
     }
     last_is_loose
         .map_or_else(|| refuse(Refusal::BadRoute, "the route is empty".to_owned()), |_| Ok(()))
-}
-
-/// The routers of an abstract node, sorted.
-fn members(graph: &Graph, hop: Hop) -> Vec<Vertex> {
-    let shape = &graph.shape;
-    let mut members: Vec<Vertex> = match hop {
-        Hop::Prefix(host) if host.prefix_len() == host.max_prefix_len() => {
-            shape.with_id(host.addr().into()).chain(graph.owners(host.addr())).collect()
-        }
-        Hop::Prefix(prefix) => {
-            let by_id = shape.router_ids().filter(|(id, _)| prefix.contains(id));
-            let addresses = graph.addresses().keys().filter(|address| prefix.contains(*address));
-            let owners = addresses.flat_map(|&address| graph.owners(address));
-            by_id.map(|(_, router)| router).chain(owners).collect()
-        }
-        Hop::Unnumbered(router, number) => {
-            // It must have that interface (RFC 3477 section 4.2), if its numbers are known.
-            let numbers =
-                |vertex| shape.out_of(vertex).filter_map(|edge| graph.link(edge).ends.local_id);
-            let has_it = |&vertex: &Vertex| {
-                numbers(vertex).next().is_none() || numbers(vertex).any(|own| own == number)
-            };
-            shape.with_id(IgpId::V4(router)).filter(has_it).collect()
-        }
-        Hop::As(number) => (0..)
-            .zip(&shape.nodes)
-            .filter(|(_, key)| key.asn == number)
-            .map(|(router, _)| router)
-            .collect(),
-    };
-    members.retain(|&vertex| !shape.is_lan(vertex));
-    members.sort_unstable();
-    members.dedup();
-    members
 }
 
 fn only_router(graph: &Graph, subobject: &Subobject) -> Option<Vertex> {

@@ -10,10 +10,11 @@ use foldhash::HashMap;
 use super::{
     Metric,
     shape::{Edge, Shape, Vertex},
+    sids::Sids,
 };
 use crate::{
     model::{Application, Key, Link, LinkKey, NodeKey},
-    ted::{Entry, Follower, Item, Snapshot, Step, Subject, View},
+    ted::{Change, Entry, Follower, Item, Snapshot, Step, Subject, View},
 };
 
 /// Reasons to leave a link out. The low bits are the metrics that it lacks.
@@ -49,6 +50,9 @@ pub struct Graph {
     pub(super) flaws: Vec<Flaws>,
     /// The edges that have each address at their near or their far end.
     addresses: Arc<OnceLock<HashMap<IpAddr, Vec<Edge>>>>,
+    sids: Arc<OnceLock<Sids>>,
+    /// The version since which the routers' own routes and SIDs have not changed.
+    pub routed_since: u64,
 }
 
 impl Graph {
@@ -56,6 +60,8 @@ impl Graph {
         let (shape, entries) = Shape::new(&snapshot, lens.topology);
         let count = entries.len();
         let mut graph = Self {
+            routed_since: snapshot.version,
+            sids: Arc::default(),
             snapshot,
             lens,
             shape: shape.into(),
@@ -75,13 +81,22 @@ impl Graph {
         let Some(step) = Follower::new(Arc::default(), &self.snapshot).advance(&snapshot) else {
             return false;
         };
+        let is_prefix = |change: &Change| matches!(change.subject.key(), Key::Prefix(_));
+        let has_prefixes =
+            matches!(&step, Step::Changes { changes, .. } if changes.iter().any(is_prefix));
         let Some(patches) = self.patches(step) else {
             *self = Self::new(snapshot, self.lens).into();
             return true;
         };
         let graph = Arc::make_mut(self);
         graph.snapshot = snapshot;
+        if has_prefixes {
+            (graph.sids, graph.routed_since) = (Arc::default(), graph.snapshot.version);
+        }
         for (edge, entry) in patches {
+            if is_rerouted(graph.entry(edge), &entry) {
+                graph.routed_since = graph.snapshot.version;
+            }
             graph.entries[edge as usize] = entry;
             let backs: Vec<Edge> = graph.backs(edge).filter(|_| graph.is_border(edge)).collect();
             backs.into_iter().chain([edge]).for_each(|edge| graph.weigh(edge));
@@ -93,7 +108,7 @@ impl Graph {
         0..self.entries.len() as Edge
     }
 
-    pub fn entry(&self, edge: Edge) -> &Entry<Link> {
+    pub fn entry(&self, edge: Edge) -> &Arc<Entry<Link>> {
         &self.entries[edge as usize]
     }
 
@@ -183,6 +198,10 @@ impl Graph {
         })
     }
 
+    pub(super) fn sids(&self) -> &Sids {
+        self.sids.get_or_init(|| Sids::new(self))
+    }
+
     pub fn label(&self, vertex: Vertex) -> String {
         self.snapshot.routers().label(&self.shape.nodes[vertex as usize])
     }
@@ -257,4 +276,13 @@ impl Graph {
         }
         adapted
     }
+}
+
+fn is_rerouted(old: &Entry<Link>, new: &Entry<Link>) -> bool {
+    let [before, after] = [old, new].map(|entry| {
+        let sids =
+            entry.value(View::Announced).details.as_ref().map(|details| &details.adjacency_sids);
+        (entry.two_way, entry.advertised_igp_metric(), sids)
+    });
+    before != after
 }

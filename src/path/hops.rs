@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use super::{
     Graph,
     shape::{Edge, Vertex},
+    trace::ways_between,
 };
 use crate::{
     model::{Ends, Hop, IgpId},
@@ -22,7 +23,31 @@ pub fn crossings<'a>(graph: &'a Graph, path: &'a [Edge]) -> impl Iterator<Item =
     path.chunk_by(|_, &next| graph.is_free(next)).map(move |edges| Crossing { graph, edges })
 }
 
+/// Whether two paths take the same wires, in whichever levels, areas and protocols.
+pub fn is_same_way(graph: &Graph, one: &[Edge], other: &[Edge]) -> bool {
+    crossings(graph, one).count() == crossings(graph, other).count()
+        && crossings(graph, one).zip(crossings(graph, other)).all(|(a, b)| a.is_same(b))
+}
+
 impl<'a> Crossing<'a> {
+    pub(super) fn new(graph: &'a Graph, edges: &'a [Edge]) -> Self {
+        Self { graph, edges }
+    }
+
+    pub fn is_same(self, other: Crossing<'_>) -> bool {
+        self.head() == other.head()
+            && self.graph.copies(self.first()).any(|copy| copy == other.first())
+    }
+
+    /// The receiving interface, or else the receiving router if no other way leads there.
+    pub fn strict_hop(self, wants_ipv6: bool) -> Option<Hop> {
+        let is_only = || {
+            let all = ways_between(self.graph, self.tail(), self.head());
+            all.iter().all(|way| self.is_same(Crossing::new(self.graph, way)))
+        };
+        self.interface(wants_ipv6).or_else(|| self.router(wants_ipv6).filter(|_| is_only()))
+    }
+
     /// The one that has the values.
     pub fn first(self) -> Edge {
         self.edges[0]

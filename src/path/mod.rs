@@ -3,33 +3,43 @@
 //! Every answer is the true optimum, or says that it may not be.
 
 mod arcs;
+mod demands;
 mod expand;
 mod explain;
 mod graph;
 mod hops;
+mod igp;
+mod members;
 mod metric;
 mod request;
 mod screen;
 mod search;
+mod segments;
 mod shape;
+mod sids;
 mod solver;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod tree;
 mod values;
 mod watch;
 
 pub use self::{
+    demands::Barred,
     expand::{Expanded, Expansion, Failure, OBJECTIVE_CODES, Refusal, expand},
     explain::{Blame, NoPath, Unmet},
     graph::{Graph, Lens},
-    hops::{Crossing, crossings},
+    hops::{Crossing, crossings, is_same_way},
+    members::{members, router_at},
     metric::Metric,
-    request::{Error, Excluded, Places, Policy, Request, router},
+    request::{Error, Excluded, Held, Places, Policy, Request, router},
     screen::{Missing, Rule},
+    segments::{Instruction, Segment, Segmenter},
     shape::{Edge, Vertex},
+    trace::{Astray, remains, trace},
     values::Values,
-    watch::{Margin, News, Review, breaches, review},
+    watch::{Margin, News, Review, breaches, is_better, review},
 };
 use self::{
     screen::Screen,
@@ -50,6 +60,10 @@ pub struct Budget<'a> {
 impl<'a> Budget<'a> {
     pub fn new(bytes: usize, is_late: &'a dyn Fn() -> bool) -> Self {
         Self { labels: (bytes / LABEL_BYTES).min(i32::MAX as usize), is_late }
+    }
+
+    pub fn is_spent(&self) -> bool {
+        (self.is_late)()
     }
 }
 

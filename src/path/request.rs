@@ -19,7 +19,7 @@ pub struct Request {
     pub policy: Policy,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Policy {
     pub lens: Lens,
     /// In order; without any, the IGP metric.
@@ -96,6 +96,16 @@ pub struct Places {
     pub targets: Vec<Vertex>,
     pub is_tree: bool,
     pub excluded: Excluded,
+    /// The edges that would miss a waypoint's interface, or put a hop before a strict one.
+    pub detours: Vec<Edge>,
+    pub held: Held,
+}
+
+/// What the LSP in question has reserved itself, and so can have again.
+#[derive(Clone, Debug, Default)]
+pub struct Held {
+    pub edges: Vec<Edge>,
+    pub bps: f64,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -104,6 +114,9 @@ pub struct Excluded {
     /// Those that would make a loop.
     pub passed: Vec<Vertex>,
     pub links: Vec<Edge>,
+    pub srlgs: Vec<u32>,
+    /// Those that no hop or segment can name.
+    pub nameless: Vec<Edge>,
     /// The names that fit nothing. That is no error, as what is to be avoided may well be down.
     pub unknown: Vec<String>,
 }
@@ -130,6 +143,7 @@ impl Places {
             is_tree: targets.len() > 1,
             targets,
             excluded: Excluded::new(graph, &request.policy),
+            ..Self::default()
         })
     }
 }
@@ -153,7 +167,7 @@ impl Excluded {
             all(&policy.exclude_routers, Graph::find),
             all(&policy.exclude_links, Graph::find_links),
         );
-        Self { routers, passed: Vec::new(), links, unknown }
+        Self { routers, links, unknown, srlgs: policy.exclude_srlgs.clone(), ..Self::default() }
     }
 }
 

@@ -14,6 +14,8 @@ const LINK: Flaws = 1 << 22;
 const SRLG: Flaws = 1 << 23;
 const ANOMALOUS: Flaws = 1 << 24;
 const LOOP: Flaws = 1 << 25;
+const DETOUR: Flaws = 1 << 26;
+const NAMELESS: Flaws = 1 << 27;
 const MISSING: Flaws = ONE_WAY - 1;
 
 /// Something that can stand in a path's way.
@@ -29,6 +31,8 @@ pub enum Rule {
     ExcludedLinks,
     ExcludedSrlgs,
     Anomalous,
+    /// Links that the LSP's signalling cannot name.
+    Nameless,
     MissingData,
     Drained,
     OneWay,
@@ -41,7 +45,9 @@ impl Rule {
 
     fn flaws(self) -> Flaws {
         match self {
-            Self::Bound(..) | Self::Waypoints => 0,
+            Self::Bound(..) => 0,
+            Self::Waypoints => DETOUR,
+            Self::Nameless => NAMELESS,
             Self::Protocols => PROTOCOL,
             Self::Affinities => AFFINITY,
             Self::ExcludedRouters => ROUTER,
@@ -86,7 +92,11 @@ impl<'a> Screen<'a> {
         let mut screen = Self { graph, asked, flaws, bandwidths: Vec::new() };
         let shape = &*graph.shape;
         shape.out_of(places.source).for_each(|edge| screen.flaws[edge as usize] &= !OVERLOADED);
-        screen.asked.extend((!places.via.is_empty()).then_some(Rule::Waypoints));
+        screen.mark(Rule::Waypoints, places.detours.iter().copied());
+        screen.asked.extend(
+            (!places.via.is_empty() && places.detours.is_empty()).then_some(Rule::Waypoints),
+        );
+        screen.mark(Rule::Nameless, places.excluded.nameless.iter().copied());
         if policy.needs(Metric::Bandwidth) {
             screen.bandwidths = vec![0; screen.flaws.len()];
             for edge in graph.edges().filter(|&edge| !graph.is_free(edge)) {
@@ -94,6 +104,13 @@ impl<'a> Screen<'a> {
                 screen.bandwidths[edge as usize] = Metric::Bandwidth.cost(value.unwrap_or(0.0));
                 screen.flaws[edge as usize] |=
                     if value.is_none() { lacks(Metric::Bandwidth) & relevant } else { 0 };
+            }
+            let held = places.held.edges.iter().filter(|&&edge| !graph.is_free(edge));
+            for edge in held.flat_map(|&edge| graph.copies(edge)) {
+                let free = Metric::Bandwidth.of(graph.link(edge), policy.priority).unwrap_or(0.0);
+                // Routers round what is left to a float, so the sum may fall short of what was there.
+                let own = places.held.bps * (1.0 + f64::from(f32::EPSILON));
+                screen.bandwidths[edge as usize] = Metric::Bandwidth.cost(free + own);
             }
         }
 
@@ -113,7 +130,7 @@ impl<'a> Screen<'a> {
         };
         // What one protocol says against a link holds for its other copies too.
         let everywhere = |(edge, _)| graph.copies(edge);
-        let mut srlgs = policy.exclude_srlgs.clone();
+        let mut srlgs = places.excluded.srlgs.clone();
         srlgs.sort_unstable();
         let is_at_risk = |values: &LinkAttributes| {
             values

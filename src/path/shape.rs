@@ -52,11 +52,7 @@ impl Shape {
                 let ids = node.router_ids(&key).filter(|id| !id.is_unspecified()).map(IgpId::from);
                 ids.chain([key.igp_id])
                     .for_each(|id| shape.name(NodeKey { igp_id: id, ..key }, vertex));
-                // The flag in the header speaks only for the default topology (RFC 5120 section 4).
-                shape.is_overloaded[vertex as usize] |= match topology {
-                    0 => node.overload(),
-                    _ => node.topologies.iter().any(|one| one.id == topology && one.overload),
-                };
+                shape.is_overloaded[vertex as usize] |= node.is_overloaded_in(topology);
             }
         }
         let links = snapshot.links.iter().filter(|entry| entry.key.topology == topology);

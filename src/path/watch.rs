@@ -36,7 +36,10 @@ pub fn breaches(graph: &Graph, policy: &Policy, places: &Places, path: &[Edge]) 
 
 fn broken(screen: &Screen<'_>, places: &Places, path: &[Edge]) -> Vec<Rule> {
     let mut broken = screen.broken(path);
-    broken.extend((!joins(screen.graph, places, path)).then_some(Rule::Waypoints));
+    broken.extend(
+        (!joins(screen.graph, places, path) && !broken.contains(&Rule::Waypoints))
+            .then_some(Rule::Waypoints),
+    );
     broken
 }
 
@@ -52,23 +55,37 @@ pub fn review(
     let broken = broken(&screen, places, path);
     let news = match &best {
         _ if !broken.is_empty() => News::Broken(broken),
+        Answer::Found { legs, .. } if gains(&screen, policy, [path, &legs[0]], margin) => {
+            News::Better
+        }
         Answer::Found { legs, is_optimal, .. } => {
-            let metric = policy.objectives()[0];
-            let [old, new] = [path, &legs[0]]
-                .map(|path| Values::of_path(graph, policy, path)[metric].unwrap_or(0.0));
-            let gain = if metric.is_better_higher() { new - old } else { old - new };
-            let is_better = metric.limit(screen.cost(metric, &legs[0])) < screen.cost(metric, path);
-            // A gain that equals the margin reaches it, whatever the rounding.
-            let gain = gain * (1.0 + 1e-9);
-            if is_better && gain >= margin.absolute && gain * 100.0 >= margin.percent * old.abs() {
-                News::Better
-            } else {
-                News::Fine { is_optimal: *is_optimal && legs[0] == path }
-            }
+            News::Fine { is_optimal: *is_optimal && legs[0] == path }
         }
         _ => News::Fine { is_optimal: false },
     };
     Review { news, best }
+}
+
+/// Whether the second path is better than the first by the margin.
+pub fn is_better(
+    graph: &Graph,
+    policy: &Policy,
+    places: &Places,
+    paths: [&[Edge]; 2],
+    margin: Margin,
+) -> bool {
+    gains(&Screen::new(graph, policy, places), policy, paths, margin)
+}
+
+fn gains(screen: &Screen<'_>, policy: &Policy, paths: [&[Edge]; 2], margin: Margin) -> bool {
+    let metric = policy.objectives()[0];
+    let [old, new] =
+        paths.map(|path| Values::of_path(screen.graph, policy, path)[metric].unwrap_or(0.0));
+    // A gain that equals the margin reaches it, whatever the rounding.
+    let gain = if metric.is_better_higher() { new - old } else { old - new } * (1.0 + 1e-9);
+    metric.limit(screen.cost(metric, paths[1])) < screen.cost(metric, paths[0])
+        && gain >= margin.absolute
+        && gain * 100.0 >= margin.percent * old.abs()
 }
 
 /// Whether the edges are a path from the source through the waypoints to a target.

@@ -1,16 +1,18 @@
-//! The gRPC services: `TedService`, `IngestService`, `PathService`, health and reflection.
+//! The gRPC services: `TedService`, `IngestService`, `PathService`, `LspService`, health and reflection.
 
 use std::{net::IpAddr, sync::Arc};
 
 use tonic::{Request, Response, Status, service::Routes};
 
 use super::{
-    Service, access::Role, gate::Caller, ingest::Ingest, outlet::Pieces, paths::Paths, query,
+    Service, access::Role, gate::Caller, ingest::Ingest, outlet::Pieces, paths::Paths,
+    pcep::service::Lsps, query,
 };
 use crate::{
     api::{
         self,
         ingest_service_server::IngestServiceServer,
+        lsp_service_server::LspServiceServer,
         path_service_server::PathServiceServer,
         ted_service_server::{TedService, TedServiceServer},
     },
@@ -30,6 +32,8 @@ pub async fn routes(service: Arc<Service>, ingest: Ingest) -> anyhow::Result<axu
     reporter.set_serving::<TedServiceServer<Service>>().await;
     reporter.set_serving::<IngestServiceServer<Ingest>>().await;
     reporter.set_serving::<PathServiceServer<Paths>>().await;
+    reporter.set_serving::<LspServiceServer<Lsps>>().await;
+    let lsps = LspServiceServer::new(Lsps(Arc::clone(&service)));
     let paths = PathServiceServer::new(Paths(Arc::clone(&service)));
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -41,6 +45,7 @@ pub async fn routes(service: Arc<Service>, ingest: Ingest) -> anyhow::Result<axu
     )
     .add_service(IngestServiceServer::new(ingest).max_decoding_message_size(MAX_WRITE_BYTES))
     .add_service(paths.max_decoding_message_size(MAX_REQUEST_BYTES))
+    .add_service(lsps.max_decoding_message_size(MAX_REQUEST_BYTES))
     .add_service(health.max_decoding_message_size(MAX_NAME_BYTES))
     .add_service(reflection().build_v1()?.max_decoding_message_size(MAX_NAME_BYTES))
     .add_service(reflection().build_v1alpha()?.max_decoding_message_size(MAX_NAME_BYTES));
@@ -51,6 +56,7 @@ pub fn role(path: &str) -> Role {
     match path.strip_prefix('/').and_then(|path| path.split_once('/')) {
         Some(("grpc.health.v1.Health", _)) => Role::Anyone,
         Some(("tedd.v1.IngestService", method)) if method != "ListOverrides" => Role::Writer,
+        Some(("tedd.v1.LspService", method)) if method != "ListLsps" => Role::Writer,
         _ => Role::Reader,
     }
 }

@@ -19,7 +19,7 @@ use super::{
     access::Role,
     document::{Document, encode},
     gate::Caller,
-    link_metrics, metrics, query,
+    link_metrics, metrics, pcep, query,
 };
 use crate::{
     api::{self, ObjectKind, words},
@@ -31,7 +31,7 @@ use crate::{
 const JSON: &str = "application/json";
 const INDEX: &str = "tedd\n\n/metrics\n/healthz\n/readyz\n/api/v1/status\n/api/v1/snapshot\n/api/v1/nodes\n\
                      /api/v1/nodes/NAME\n/api/v1/links\n/api/v1/links/ID\n/api/v1/links/ID/history\n\
-                     /api/v1/prefixes\n";
+                     /api/v1/prefixes\n/api/v1/lsps\n";
 
 type Shared = State<Arc<Service>>;
 type Client = Extension<Caller>;
@@ -59,6 +59,7 @@ pub fn routes(service: Arc<Service>, max_links: Option<usize>) -> Router {
         .route("/api/v1/nodes", objects(Some(ObjectKind::Node)))
         .route("/api/v1/links", objects(Some(ObjectKind::Link)))
         .route("/api/v1/prefixes", objects(Some(ObjectKind::Prefix)))
+        .route("/api/v1/lsps", get(lsps))
         .route("/api/v1/nodes/{name}", get(node))
         .route("/api/v1/links/{id}", get(link))
         .route("/api/v1/links/{id}/history", get(history))
@@ -102,6 +103,20 @@ async fn link(service: Shared, id: Path<String>) -> Result<Response, Refusal> {
     Ok(answer(&query::link(&service.published.latest(), &id)?))
 }
 
+async fn lsps(service: Shared, parameters: Parameters) -> Result<Response, Refusal> {
+    let mut request = api::ListLspsRequest::default();
+    read_parameters(&parameters, |name, value| {
+        match name {
+            "pcc" => value.clone_into(&mut request.pcc),
+            "name" => value.clone_into(&mut request.name),
+            "page_token" => value.clone_into(&mut request.page_token),
+            _ => return Err("the parameters are pcc, name and page_token".to_owned()),
+        }
+        Ok(())
+    })?;
+    Ok(answer(&pcep::service::list(&service, &request)?))
+}
+
 fn scrape(
     service: &Service,
     client: IpAddr,
@@ -109,12 +124,16 @@ fn scrape(
 ) -> Result<Response, Refusal> {
     let snapshot = service.published.latest();
     let status = service.status(&snapshot);
+    let pce = service.pce.clone();
     let pieces = service.transfer(client, move || {
         let omitted = max_links.map(|max| snapshot.links.count().saturating_sub(max));
         let stale = snapshot.links.iter().filter(|link| link.stale).count();
+        let most = max_links.unwrap_or(0);
+        let lsps = pce.map(|pce| pcep::metrics::render(&pce, Arc::clone(&snapshot), most));
         [metrics::render(&status, stale, omitted)]
             .into_iter()
-            .chain(link_metrics::render(&snapshot, max_links.unwrap_or(0)))
+            .chain(link_metrics::render(&snapshot, most))
+            .chain(lsps.into_iter().flatten())
     })?;
     Ok((
         [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],

@@ -96,6 +96,6 @@ fn rate(rate: Option<Bandwidth>) -> Option<f64> {
     rate.map(Bandwidth::bytes_per_second)
 }
 
-fn escape(name: &str) -> String {
+pub fn escape(name: &str) -> String {
     Printable(name).to_string().replace('\\', "\\\\").replace('"', "\\\"")
 }

@@ -6,7 +6,11 @@
 use metrics::{Label, counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::PrometheusBuilder;
 
-use super::{gate::REFUSALS, paths::ENDINGS};
+use super::{
+    gate::REFUSALS,
+    paths::ENDINGS,
+    pcep::{REASONS, RESULTS},
+};
 use crate::{
     api::{self, SourceState},
     model::{FaultKind, Group, text::Printable},
@@ -22,6 +26,7 @@ pub fn render(status: &api::Status, stale_links: usize, omitted: Option<usize>) 
         status.listeners.iter().for_each(record_listener);
         status.state.iter().for_each(record_state);
         status.paths.iter().for_each(record_paths);
+        status.pcep.iter().flat_map(|pcep| &pcep.pccs).for_each(record_pcc);
         if let Some(omitted) = omitted {
             set(
                 "tedd_omitted_links",
@@ -90,6 +95,43 @@ fn record_paths(paths: &api::PathStatus) {
         &[],
         paths.graph_builds,
     );
+}
+
+fn record_pcc(pcc: &api::PccStatus) {
+    let name = [Label::new("pcc", pcc.address.clone())];
+    let with =
+        |label: &'static str, value: &'static str| [name[0].clone(), Label::new(label, value)];
+    set("tedd_pcep_session_up", "1 while the router's PCEP session is up.", &name, pcc.up);
+    set("tedd_pcep_lsps", "The LSPs that the router reports.", &name, pcc.lsps);
+    set("tedd_pcep_delegated_lsps", "Those whose path tedd may change.", &name, pcc.delegated_lsps);
+    set(
+        "tedd_pcep_stranded_lsps",
+        "Delegated LSPs that are not OK, and have no other path.",
+        &name,
+        pcc.stranded_lsps,
+    );
+    count("tedd_pcep_sessions_total", "PCEP sessions that have come up.", &name, pcc.sessions);
+    for result in RESULTS {
+        let requests = pcc.requests.get(result).copied().unwrap_or(0);
+        count(
+            "tedd_pcep_requests_total",
+            "The router's requests for paths.",
+            &with("result", result),
+            requests,
+        );
+    }
+    for reason in REASONS {
+        let updates = pcc.updates.get(reason).copied().unwrap_or(0);
+        count(
+            "tedd_pcep_updates_total",
+            "New paths that were sent for delegated LSPs.",
+            &with("reason", reason),
+            updates,
+        );
+    }
+    for (direction, errors) in [("sent", pcc.errors_sent), ("received", pcc.errors_received)] {
+        count("tedd_pcep_errors_total", "PCErr messages.", &with("direction", direction), errors);
+    }
 }
 
 fn record_listener(listener: &api::ListenerStatus) {

@@ -1,4 +1,4 @@
-//! What the daemon answers: gRPC, JSON and Prometheus metrics, from immutable snapshots and the history.
+//! What the daemon answers: gRPC, PCEP, JSON and Prometheus metrics, from immutable snapshots and the history.
 
 pub mod access;
 pub mod document;
@@ -12,6 +12,7 @@ mod metrics;
 mod outlet;
 mod past;
 pub mod paths;
+pub mod pcep;
 mod query;
 pub mod quota;
 pub mod status;
@@ -27,6 +28,7 @@ use tokio_util::sync::CancellationToken;
 use self::{
     gate::Gate,
     paths::Workers,
+    pcep::Pce,
     quota::{Limit, Quota},
 };
 use crate::{
@@ -52,6 +54,7 @@ pub struct Service {
     transfers: Arc<Quota>,
     consultations: Arc<Quota>,
     pub searches: Arc<Workers>,
+    pub pce: Option<Arc<Pce>>,
     pub stop: CancellationToken,
 }
 
@@ -63,10 +66,14 @@ impl Service {
         gates: [Arc<Gate>; 2],
         watchers: Limit,
         paths: paths::Settings,
+        pcep: Option<pcep::Settings>,
     ) -> Arc<Self> {
         let stop = CancellationToken::new();
+        let searches = Workers::new(paths, Arc::clone(&published), stop.clone());
         Arc::new(Self {
-            searches: Workers::new(paths, Arc::clone(&published), stop.clone()),
+            pce: pcep
+                .map(|settings| Pce::new(settings, Arc::clone(&published), Arc::clone(&searches))),
+            searches,
             published,
             sources,
             store,

@@ -46,6 +46,7 @@ impl Service {
             state: self.store.as_ref().map(|store| store.status()),
             reload_error: lock(&self.reload_error).clone(),
             paths: Some(self.searches.status()),
+            pcep: self.pce.as_ref().map(|pce| pce.status()),
             listeners: self.gates.iter().map(|gate| gate.status()).collect(),
         }
     }

@@ -214,6 +214,16 @@ impl Entry<Link> {
         )
     }
 
+    /// The metric that the routers use, whatever an override says.
+    pub fn advertised_igp_metric(&self) -> Option<u32> {
+        let values = &self.announced.attributes;
+        if values.overridden.with(values.measured).has(Field::IgpMetric) {
+            Link::merge(&self.copies)?.attributes.igp_metric
+        } else {
+            values.igp_metric
+        }
+    }
+
     /// What damping holds back.
     pub fn held(&self) -> impl Iterator<Item = damping::Held> {
         self.holds.iter().flat_map(|holds| holds.held())

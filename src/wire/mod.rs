@@ -10,6 +10,7 @@ pub mod isis;
 pub mod key;
 pub mod mrt;
 pub mod ospf;
+pub mod pcep;
 mod performance;
 mod reader;
 mod te;

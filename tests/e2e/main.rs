@@ -16,6 +16,7 @@ mod ingest;
 mod interop;
 mod limits;
 mod paths;
+mod pcep;
 mod reload;
 mod service;
 mod sessions;

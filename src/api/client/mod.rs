@@ -2,6 +2,7 @@
 
 mod connector;
 mod error;
+mod lsps;
 mod paths;
 mod servers;
 mod watch;

@@ -10,7 +10,7 @@ use std::{
 
 use tokio::{task::JoinSet, time::timeout};
 use tonic::{
-    Request, Status,
+    Code, Request, Status,
     metadata::AsciiMetadataValue,
     service::{Interceptor, interceptor::InterceptedService},
     transport::Channel,
@@ -19,7 +19,8 @@ use tonic::{
 use super::{Error, ErrorKind, connector::PATIENCE, error::failed};
 use crate::api::{
     GetStatusRequest, ingest_service_client::IngestServiceClient,
-    path_service_client::PathServiceClient, ted_service_client::TedServiceClient,
+    lsp_service_client::LspServiceClient, path_service_client::PathServiceClient,
+    ted_service_client::TedServiceClient,
 };
 
 /// The status of thousands of sources is more than gRPC takes by default.
@@ -65,6 +66,10 @@ impl Server {
     pub fn paths(self) -> PathServiceClient<InterceptedService<Channel, Signer>> {
         PathServiceClient::with_interceptor(self.channel, self.signer)
             .max_decoding_message_size(MAX_ANSWER_BYTES)
+    }
+
+    pub fn lsps(self) -> LspServiceClient<InterceptedService<Channel, Signer>> {
+        LspServiceClient::with_interceptor(self.channel, self.signer)
     }
 
     /// Gives whether it is synced.
@@ -132,6 +137,28 @@ impl Servers {
             }
         }
         result
+    }
+
+    /// For what one daemon is to do. The next is asked only if this one has surely not done it.
+    pub async fn order<T, F: Future<Output = Result<T, Status>>>(
+        &self,
+        call: impl Fn(Server) -> F,
+    ) -> Result<T, Error> {
+        if let [only] = &self.all[..] {
+            return call(only.clone()).await.map_err(failed);
+        }
+        let mut failures = Vec::new();
+        for server in self.all.iter() {
+            let error = match server.clone().probe().await {
+                Err(error) => error,
+                Ok(_) => match call(server.clone()).await {
+                    Err(status) if is_declined(&status) => failed(status),
+                    result => return result.map_err(failed),
+                },
+            };
+            failures.push((&*server.url, error));
+        }
+        Err(Error::of_all(failures))
     }
 
     /// Gives the first answer if each daemon has answered, or has failed in a way that is `excused`.
@@ -212,4 +239,9 @@ impl Servers {
             )
         })
     }
+}
+
+fn is_declined(status: &Status) -> bool {
+    std::error::Error::source(status).is_none()
+        && matches!(status.code(), Code::FailedPrecondition | Code::NotFound | Code::Unavailable)
 }

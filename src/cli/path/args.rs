@@ -17,16 +17,6 @@ pub struct Args {
     /// The last router; with several, a tree to all of them
     #[arg(required = true)]
     pub to: Vec<String>,
-    /// What to make best: igp (the default), te, hops, delay, min-delay, delay-variation, loss, mup, mrup,
-    /// reservation-use, min-load or max-residual; further ones break ties
-    #[arg(long, value_name = "NAME", value_parser = words::objective, value_delimiter = ',')]
-    pub objective: Vec<Objective>,
-    /// Pass this router; may be repeated, in order
-    #[arg(long, value_name = "NAME")]
-    via: Vec<String>,
-    /// Search for at most this long, such as 200ms
-    #[arg(long, value_name = "TIME", value_parser = whole_micros)]
-    time_limit: Option<u32>,
     /// Go on, and print a new path when this one breaks or a better one appears
     #[arg(long)]
     pub watch: bool,
@@ -42,6 +32,24 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub wishes: Wishes,
+}
+
+/// What a path is chosen by, and must keep to.
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Wishes {
+    /// What to make best: igp (the default), te, hops, delay, min-delay, delay-variation, loss, mup, mrup,
+    /// reservation-use, min-load or max-residual; further ones break ties
+    #[arg(long, value_name = "NAME", value_parser = words::objective, value_delimiter = ',')]
+    pub objective: Vec<Objective>,
+    /// Pass this router; may be repeated, in order
+    #[arg(long, value_name = "NAME")]
+    via: Vec<String>,
+    /// Search for at most this long, such as 200ms
+    #[arg(long, value_name = "TIME", value_parser = whole_micros)]
+    time_limit: Option<u32>,
     #[command(flatten)]
     bounds: Bounds,
     #[command(flatten)]
@@ -142,24 +150,23 @@ fn whole_micros(text: &str) -> Result<u32, String> {
 
 impl Args {
     pub fn path(&self) -> api::ComputePathRequest {
-        let api::ComputeTreeRequest { from, mut to, objectives, constraints, time_limit_ms } =
-            self.tree();
-        let (to, via) = (to.swap_remove(0), self.via.clone());
-        api::ComputePathRequest { from, to, via, objectives, constraints, time_limit_ms }
+        self.wishes.path(&self.from, &self.to[0])
     }
 
     pub fn tree(&self) -> api::ComputeTreeRequest {
+        let api::ComputePathRequest { from, objectives, constraints, time_limit_ms, .. } =
+            self.path();
         api::ComputeTreeRequest {
-            from: self.from.clone(),
+            from,
             to: self.to.clone(),
-            objectives: self.objective.iter().map(|&objective| objective.into()).collect(),
-            constraints: Some(self.constraints()),
-            time_limit_ms: self.time_limit.map_or(0, |micros| micros.div_ceil(1000).max(1)),
+            objectives,
+            constraints,
+            time_limit_ms,
         }
     }
 
     pub fn watch(&self) -> Result<api::WatchPathRequest, config::Error> {
-        let dimension = match self.objective.first().unwrap_or(&Objective::Igp) {
+        let dimension = match self.wishes.objective.first().unwrap_or(&Objective::Igp) {
             Objective::Igp | Objective::Te | Objective::Hops => Dimension::Count,
             Objective::Delay | Objective::MinDelay | Objective::DelayVariation => Dimension::Time,
             Objective::MaxResidual => Dimension::Rate,
@@ -179,7 +186,7 @@ impl Args {
     }
 
     pub fn check(&self) -> Result<(), config::Error> {
-        let flag = [(self.watch, "--watch"), (!self.via.is_empty(), "--via")]
+        let flag = [(self.watch, "--watch"), (!self.wishes.via.is_empty(), "--via")]
             .into_iter()
             .find(|(given, _)| *given);
         match flag.filter(|_| self.to.len() > 1) {
@@ -187,6 +194,19 @@ impl Args {
                 Err(config::Error(format!("{flag} is for one destination, not for a tree")))
             }
             None => self.watch().map(drop),
+        }
+    }
+}
+
+impl Wishes {
+    pub fn path(&self, from: &str, to: &str) -> api::ComputePathRequest {
+        api::ComputePathRequest {
+            from: from.to_owned(),
+            to: to.to_owned(),
+            via: self.via.clone(),
+            objectives: self.objective.iter().map(|&objective| objective.into()).collect(),
+            constraints: Some(self.constraints()),
+            time_limit_ms: self.time_limit.map_or(0, |micros| micros.div_ceil(1000).max(1)),
         }
     }
 

@@ -7,7 +7,7 @@ use std::io;
 
 use anyhow::anyhow;
 
-pub use self::args::Args;
+pub use self::args::{Args, Wishes};
 use super::{output::Output, watch::Persistence};
 use crate::{
     api::{self, Client, PathReason, compute_path_response, compute_tree_response},
@@ -25,27 +25,28 @@ pub async fn run(client: &mut Client, args: Args, out: &mut Output) -> anyhow::R
         if args.json {
             out.json(&answer)?;
         }
-        path(&answer, &args, out)?
+        path(&answer, &args.wishes, [args.ids, args.json], out)?
     };
     out.flush()?;
     failure.map_or(Ok(()), |why| Err(anyhow!("{}", Printable(&why))))
 }
 
 /// Prints the path unless JSON is wanted, or gives why there is none.
-fn path(
+pub fn path(
     answer: &api::ComputePathResponse,
-    args: &Args,
+    wishes: &Wishes,
+    [has_ids, is_json]: [bool; 2],
     out: &mut Output,
 ) -> io::Result<Option<String>> {
     use compute_path_response::Result::{GaveUp, NoPath, Path};
     let failure = match &answer.result {
-        Some(Path(_)) if args.json => None,
+        Some(Path(_)) if is_json => None,
         Some(Path(path)) => {
-            table::print(&path.steps, args, out)?;
+            table::print(&path.steps, wishes, has_ids, out)?;
             let total = path.steps.last().and_then(|step| step.total).unwrap_or_default();
             out.line(format_args!(
                 "\n{} (version {})",
-                table::summary(&total, args),
+                table::summary(&total, wishes),
                 answer.version
             ))?;
             None
@@ -71,7 +72,7 @@ fn tree(
     let failure = match &answer.result {
         Some(Tree(_)) if args.json => None,
         Some(Tree(tree)) => {
-            table::print(&tree.steps, args, out)?;
+            table::print(&tree.steps, &args.wishes, args.ids, out)?;
             out.line(format_args!(
                 "\nA tree of {} (version {})",
                 counted(tree.steps.len(), "hop", "hops"),
@@ -86,7 +87,9 @@ fn tree(
             out.facts(
                 names
                     .zip(totals)
-                    .map(|(name, total)| (name, table::summary(&total.unwrap_or_default(), args)))
+                    .map(|(name, total)| {
+                        (name, table::summary(&total.unwrap_or_default(), &args.wishes))
+                    })
                     .collect(),
             )?;
             None
@@ -132,7 +135,9 @@ async fn watch(client: &mut Client, args: &Args, out: &mut Output) -> anyhow::Re
             out.json(&event)?;
         } else {
             out.text(&format!("{}  {}", units::time(event.time), headline(&event, args)))?;
-            if let Some(why) = path(&event.answer.unwrap_or_default(), args, out)? {
+            if let Some(why) =
+                path(&event.answer.unwrap_or_default(), &args.wishes, [args.ids, args.json], out)?
+            {
                 out.text(&why)?;
             }
             out.line("")?;
@@ -151,7 +156,7 @@ fn headline(event: &api::PathEvent, args: &Args) -> String {
             let total = event.previous.as_ref().and_then(|path| path.steps.last()?.total);
             format!(
                 "there is a better path than the last ({})",
-                table::summary(&total.unwrap_or_default(), args)
+                table::summary(&total.unwrap_or_default(), &args.wishes)
             )
         }
         PathReason::Found => "there is a path again".to_owned(),

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::Args;
+use super::Wishes;
 use crate::{
     api::{Objective, PathStep, PathValues},
     cli::output::{Output, Table, flags},
@@ -20,9 +20,9 @@ struct Column {
     is_usual: bool,
 }
 
-fn columns(args: &Args) -> Vec<Column> {
-    let given = args.constraints();
-    let asks = |objective, is_bounded: bool| is_bounded || args.objective.contains(&objective);
+fn columns(wishes: &Wishes) -> Vec<Column> {
+    let given = wishes.constraints();
+    let asks = |objective, is_bounded: bool| is_bounded || wishes.objective.contains(&objective);
     let column = |title, words, figure, is_asked| Column {
         title,
         words,
@@ -107,7 +107,12 @@ fn columns(args: &Args) -> Vec<Column> {
     ]
 }
 
-pub fn print(steps: &[PathStep], args: &Args, out: &mut Output) -> io::Result<()> {
+pub fn print(
+    steps: &[PathStep],
+    wishes: &Wishes,
+    has_ids: bool,
+    out: &mut Output,
+) -> io::Result<()> {
     let mut table = Table::new()
         .figures("HOP", steps, |step| Some(step.total?.hops.to_string()))
         .text("FROM", steps, |step| step.from.clone())
@@ -116,7 +121,7 @@ pub fn print(steps: &[PathStep], args: &Args, out: &mut Output) -> io::Result<()
             if step.local_address.is_empty() { "-" } else { &step.local_address }.to_owned()
         })
         .if_any();
-    for Column { title, figure, adds_up, is_asked, is_usual, .. } in columns(args) {
+    for Column { title, figure, adds_up, is_asked, is_usual, .. } in columns(wishes) {
         let has_any = steps.iter().any(|step| step.own.as_ref().and_then(figure).is_some());
         let shown = is_asked || is_usual && has_any;
         table = table
@@ -133,13 +138,13 @@ pub fn print(steps: &[PathStep], args: &Args, out: &mut Output) -> io::Result<()
             .text("FLAGS", steps, marks)
             .if_any()
             .text("ID", steps, |step| step.links.join(" "))
-            .only_if(args.ids),
+            .only_if(has_ids),
     )
 }
 
 /// Such as "3 hops, IGP 30, delay 5.1 ms".
-pub fn summary(values: &PathValues, args: &Args) -> String {
-    let shown = columns(args).into_iter().filter(|column| column.is_asked || column.is_usual);
+pub fn summary(values: &PathValues, wishes: &Wishes) -> String {
+    let shown = columns(wishes).into_iter().filter(|column| column.is_asked || column.is_usual);
     let figures =
         shown.filter_map(|column| Some(format!(", {} {}", column.words, (column.figure)(values)?)));
     crate::model::text::counted(values.hops, "hop", "hops") + &figures.collect::<String>()

@@ -12,7 +12,6 @@ mod terms;
 mod tests;
 
 use std::{
-    fmt,
     net::{IpAddr, Ipv4Addr, SocketAddr},
     time::Duration,
 };
@@ -20,6 +19,8 @@ use std::{
 pub(super) use inbound::{Inbound, PathIds};
 use ipnet::IpNet;
 pub use listener::{Revision, Speaker};
+
+use super::tcp::Password;
 
 pub const PORT: u16 = 179;
 pub const DEFAULT_STALE_TIME: Duration = Duration::from_secs(120);
@@ -86,24 +87,5 @@ impl PeerSettings {
     /// The least TTL that the peer's packets may arrive with.
     fn min_ttl(&self) -> Option<u8> {
         self.ttl_security.map(|hops| u8::MAX - hops.saturating_sub(1))
-    }
-}
-
-/// A TCP-MD5 key (RFC 2385), which shows in no log.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Password(Vec<u8>);
-
-impl Password {
-    /// The most that the kernel takes.
-    pub const MAX_BYTES: usize = 80;
-
-    pub fn new(key: &[u8]) -> Option<Self> {
-        (1..=Self::MAX_BYTES).contains(&key.len()).then(|| Self(key.to_vec()))
-    }
-}
-
-impl fmt::Debug for Password {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Password(..)")
     }
 }

@@ -19,16 +19,7 @@ impl Port<std::net::TcpListener> {
         let alone =
             !settings.listen.iter().any(|other| other.is_ipv4() && other.port() == address.port());
         let dual_stack = address.is_ipv6() && address.ip().is_unspecified() && alone;
-        let listener = socket::listen(address, dual_stack, &settings.peers).map_err(|error| {
-            let advice = match error.kind() {
-                io::ErrorKind::PermissionDenied => "; a port below 1024 needs CAP_NET_BIND_SERVICE",
-                _ => "",
-            };
-            io::Error::new(
-                error.kind(),
-                format!("cannot listen for BGP on {address}: {error}{advice}"),
-            )
-        })?;
+        let listener = socket::listen(address, dual_stack, &settings.peers)?;
         Ok(Self { address, dual_stack, listener })
     }
 

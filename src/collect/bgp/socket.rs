@@ -5,29 +5,24 @@ use std::{
     net::{IpAddr, SocketAddr},
 };
 
-use ipnet::IpNet;
 use libc::{IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP};
-use socket2::{Domain, SockRef, Socket, Type};
+use socket2::{SockRef, Socket};
 use tokio::net::{TcpSocket, TcpStream};
 
-use super::{Password, PeerSettings};
-use crate::collect::kernel::{self, NETWORK_CONTROL, set_bytes, set_number};
+use super::PeerSettings;
+use crate::collect::{
+    kernel::{self, set_number},
+    tcp::{self, new_socket, set_key},
+};
 
-/// Binds with the keys of `peers` in place, so that no connection slips in without its key.
 pub fn listen(
     address: SocketAddr,
     dual_stack: bool,
     peers: &[PeerSettings],
 ) -> io::Result<std::net::TcpListener> {
-    let socket = new_socket(address)?;
-    socket.set_reuse_address(true)?;
-    if address.is_ipv6() {
-        socket.set_only_v6(!dual_stack)?;
-    }
-    rekey(&socket, address.is_ipv6(), dual_stack, &[], peers)?;
-    socket.bind(&address.into())?;
-    socket.listen(128)?;
-    Ok(socket.into())
+    tcp::listen("BGP", address, dual_stack, |socket| {
+        rekey(socket, address.is_ipv6(), dual_stack, &[], peers)
+    })
 }
 
 /// Gives a listening socket the keys of the `new` peers, for those of the `old` ones.
@@ -38,25 +33,15 @@ pub fn rekey(
     old: &[PeerSettings],
     new: &[PeerSettings],
 ) -> io::Result<()> {
-    let reachable = |peer: &&PeerSettings| dual_stack || peer.address.addr().is_ipv6() == is_ipv6;
-    for peer in new.iter().filter(reachable) {
-        if let Some(password) = &peer.password {
-            set_key(socket, is_ipv6, peer.address, password)?;
-        }
-        if peer.ttl_security.is_some() {
-            set_number(socket, IPPROTO_TCP, libc::TCP_SAVE_SYN, 1)?;
-        }
+    if new.iter().any(|peer| peer.ttl_security.is_some()) {
+        set_number(socket, IPPROTO_TCP, libc::TCP_SAVE_SYN, 1)?;
     }
-    for peer in old.iter().filter(reachable).filter(|peer| peer.password.is_some()) {
-        if !new.iter().any(|other| other.address == peer.address && other.password.is_some()) {
-            // A key of no bytes removes it.
-            match set_key(socket, is_ipv6, peer.address, &Password(Vec::new())) {
-                Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-                _ => {}
-            }
-        }
-    }
-    Ok(())
+    let [old, new] = [old, new].map(|peers| {
+        Vec::from_iter(
+            peers.iter().filter_map(|peer| Some((peer.address, peer.password.as_ref()?))),
+        )
+    });
+    tcp::rekey(socket, is_ipv6, dual_stack, &old, &new)
 }
 
 pub async fn dial(peer: &PeerSettings) -> io::Result<TcpStream> {
@@ -102,53 +87,9 @@ pub fn send(stream: &TcpStream, message: &[u8]) -> io::Result<()> {
     }
 }
 
-/// Sends with TTL 255, which suits multihop peers and those with TTL security alike.
-fn new_socket(address: SocketAddr) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
-    socket.set_tcp_nodelay(true)?;
-    // With a hold time of 0, nothing else finds a peer that has died.
-    kernel::probe_when_idle(&socket)?;
-    socket.set_ttl_v4(255)?;
-    socket.set_tos_v4(NETWORK_CONTROL)?;
-    if address.is_ipv6() {
-        socket.set_unicast_hops_v6(255)?;
-        socket.set_tclass_v6(NETWORK_CONTROL)?;
-    }
-    Ok(socket)
-}
-
 fn set_min_ttl(socket: &Socket, peer: IpAddr, ttl: u8) -> io::Result<()> {
     match peer {
         IpAddr::V4(_) => set_number(socket, IPPROTO_IP, libc::IP_MINTTL, ttl.into()),
         IpAddr::V6(_) => set_number(socket, IPPROTO_IPV6, libc::IPV6_MINHOPCOUNT, ttl.into()),
     }
-}
-
-/// Lays out `struct tcp_md5sig` of `linux/tcp.h`.
-fn set_key(
-    socket: &Socket,
-    ipv6_socket: bool,
-    peers: IpNet,
-    password: &Password,
-) -> io::Result<()> {
-    const FLAG_PREFIX: u8 = 1;
-    const SOCKADDR_STORAGE: usize = 128;
-    let (family, address) = match peers.network() {
-        IpAddr::V4(address) if !ipv6_socket => {
-            (libc::AF_INET, [&[0; 2][..], &address.octets()].concat())
-        }
-        IpAddr::V4(address) => {
-            (libc::AF_INET6, [&[0; 6][..], &address.to_ipv6_mapped().octets()].concat())
-        }
-        IpAddr::V6(address) => (libc::AF_INET6, [&[0; 6][..], &address.octets()].concat()),
-    };
-    let mut option = [&(family as u16).to_ne_bytes()[..], &address].concat();
-    option.resize(SOCKADDR_STORAGE, 0);
-    option.extend([FLAG_PREFIX, peers.prefix_len()]);
-    option.extend((password.0.len() as u16).to_ne_bytes());
-    option.extend(0i32.to_ne_bytes());
-    option.extend(password.0.iter().chain(&[0; Password::MAX_BYTES]).take(Password::MAX_BYTES));
-    set_bytes(socket, IPPROTO_TCP, libc::TCP_MD5SIG_EXT, &option).map_err(|error| {
-        io::Error::new(error.kind(), format!("the kernel refused the TCP-MD5 key: {error}"))
-    })
 }

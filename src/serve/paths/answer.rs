@@ -39,6 +39,11 @@ macro_rules! with_values {
     }};
 }
 
+/// A path with nothing but its values.
+pub fn totals(values: Values) -> api::Path {
+    with_values!(Path, values, ..Default::default())
+}
+
 /// Writes one answer, and gathers its notes.
 pub struct Writer<'a> {
     graph: &'a Graph,
@@ -178,7 +183,7 @@ impl<'a> Writer<'a> {
 
     fn outline(&self, edges: &[Edge], optimal: bool) -> api::Path {
         let values = Values::of_path(self.graph, self.policy, edges);
-        with_values!(Path, values, links: self.ids(edges), optimal, stale: self.is_stale(edges), steps: Vec::new())
+        api::Path { links: self.ids(edges), optimal, stale: self.is_stale(edges), ..totals(values) }
     }
 
     /// Leaves out the hops that end with an edge in `seen`, and adds the others to it.

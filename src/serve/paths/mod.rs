@@ -1,9 +1,9 @@
 //! `PathService`.
 
-mod answer;
+pub(super) mod answer;
 mod graphs;
-mod question;
-mod reasons;
+pub(super) mod question;
+pub(super) mod reasons;
 mod route;
 mod watch;
 mod workers;
@@ -14,7 +14,7 @@ use tonic::{Request, Response};
 
 pub use self::{
     route::Codes,
-    workers::{ENDINGS, Settings, Workers},
+    workers::{ENDINGS, Ending, Job, Settings, Workers},
 };
 use super::{
     Service,

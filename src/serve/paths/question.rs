@@ -1,4 +1,4 @@
-//! Checks requests for paths.
+//! Requests for paths as policies, and policies as requests.
 
 use tonic::Status;
 
@@ -8,8 +8,8 @@ use crate::{
     serve::query,
 };
 
-const MAX_WAYPOINTS: usize = 16;
-const MAX_LEAVES: usize = 256;
+pub const MAX_WAYPOINTS: usize = 16;
+pub const MAX_LEAVES: usize = 256;
 pub const MAX_ITEMS: usize = 1024;
 
 pub fn invalid(what: impl std::fmt::Display) -> Status {
@@ -143,4 +143,48 @@ fn objective(number: i32) -> Option<Metric> {
         Objective::MinLoad => Metric::Load,
         Objective::MaxResidual => Metric::Residual,
     })
+}
+
+pub fn objectives(policy: &Policy) -> Vec<i32> {
+    let number = |metric: &Metric| {
+        (1..=Metric::ALL.len() as i32).find(|&number| objective(number) == Some(*metric))
+    };
+    policy.objectives().iter().filter_map(number).collect()
+}
+
+pub fn constraints(policy: &Policy) -> api::Constraints {
+    let bound = |metric| policy.bounds.iter().find(|bound| bound.0 == metric).map(|bound| bound.1);
+    let whole = |metric| bound(metric).map(|value| value as u32);
+    let application =
+        convert::APPLICATIONS.iter().find(|(own, _)| Some(*own) == policy.lens.application);
+    api::Constraints {
+        max_igp_metric: whole(Metric::Igp),
+        max_te_metric: whole(Metric::Te),
+        max_hops: whole(Metric::Hops),
+        max_delay_us: whole(Metric::Delay),
+        max_min_delay_us: whole(Metric::MinDelay),
+        max_delay_variation_us: whole(Metric::DelayVariation),
+        max_loss_percent: bound(Metric::Loss),
+        max_lbu_percent: bound(Metric::Lbu),
+        max_lrbu_percent: bound(Metric::Lrbu),
+        max_reservation_use_percent: bound(Metric::ReservationUse),
+        bandwidth_bps: bound(Metric::Bandwidth).unwrap_or(0.0),
+        priority: Some(policy.priority.into()),
+        exclude_any: policy.exclude_any.clone(),
+        include_any: policy.include_any.clone(),
+        include_all: policy.include_all.clone(),
+        exclude_nodes: policy.exclude_routers.clone(),
+        exclude_links: policy.exclude_links.clone(),
+        exclude_srlgs: policy.exclude_srlgs.clone(),
+        avoid_anomalous: policy.avoid_anomalous,
+        topology_id: policy.lens.topology.into(),
+        application: application.map_or(0, |&(_, known)| known.into()),
+        protocols: policy
+            .protocols
+            .iter()
+            .map(|&protocol| convert::protocol(protocol).into())
+            .collect(),
+        missing_as_zero: policy.missing_as_zero,
+        te_from_igp: policy.lens.te_from_igp,
+    }
 }

@@ -134,7 +134,7 @@ impl Workers {
     }
 
     /// `millis` shortens the time limit, unless it is 0. The search ends early if this is dropped.
-    pub(super) async fn run<T: Send + 'static>(
+    pub async fn run<T: Send + 'static>(
         self: &Arc<Self>,
         client: IpAddr,
         lens: Lens,
@@ -146,7 +146,7 @@ impl Workers {
     }
 
     /// For a search that is not urgent, and so never holds a request up.
-    pub(super) async fn run_aside<T: Send + 'static>(
+    pub async fn run_aside<T: Send + 'static>(
         self: &Arc<Self>,
         lens: Lens,
         millis: u32,

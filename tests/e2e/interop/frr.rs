@@ -9,7 +9,7 @@ const BOTH: [Protocol; 2] = [Protocol::IsisL2, Protocol::Ospfv2];
 const ROUTERS: [&str; 4] = ["r1", "r2", "r3", "r4"];
 
 /// eth0 is point-to-point, and eth1 is on the LAN.
-fn isis(interface: u8, more: &str) -> String {
+pub fn isis(interface: u8, more: &str) -> String {
     format!(
         "[[isis]]\n{}system_id = \"0000.0000.009{interface}\"\narea = \"49.0001\"\n{more}\n",
         circuit(interface)

@@ -76,7 +76,7 @@ impl Lab {
         arguments: &[&str],
     ) -> Collector<'_> {
         let path = self.folder.path().join("tedd.toml");
-        fs::write(&path, format!("[damping]\nenabled = false\n{settings}")).unwrap();
+        fs::write(&path, format!("{settings}\n{UNDAMPED}")).unwrap();
         let mut command = self.inside("collector");
         command.args(wrapper).args([env!("CARGO_BIN_EXE_tedd"), "serve", "--config"]).arg(path);
         command.args(arguments);

@@ -8,6 +8,7 @@ mod gobgp;
 mod lab;
 mod netlink;
 mod packages;
+mod pathd;
 mod prometheus;
 mod python;
 mod tshark;

@@ -116,6 +116,7 @@ pub struct Daemon {
     pub http: SocketAddr,
     pub bgp: Option<SocketAddr>,
     pub bmp: Option<SocketAddr>,
+    pub pcep: Option<SocketAddr>,
     folder: TempDir,
 }
 
@@ -177,6 +178,7 @@ impl Daemon {
             http: address("HTTP").unwrap(),
             bgp: address("BGP"),
             bmp: address("BMP"),
+            pcep: address("PCEP"),
             process,
             folder,
         }

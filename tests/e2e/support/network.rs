@@ -81,7 +81,7 @@ pub fn ring(routers: u16, micros: u32) -> Vec<u8> {
     updates
 }
 
-fn node_key(number: u16) -> NodeKey {
+pub fn node_key(number: u16) -> NodeKey {
     let [high, low] = number.to_be_bytes();
     NodeKey {
         igp_id: IgpId::System([0, 0, 0, 0, high, low]),

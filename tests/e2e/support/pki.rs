@@ -40,6 +40,15 @@ pub fn dial(
     folder: &Path,
     name: Option<&str>,
 ) -> StreamOwned<ClientConnection, TcpStream> {
+    secure(TcpStream::connect(address).unwrap(), folder, name)
+}
+
+pub fn secure(
+    stream: TcpStream,
+    folder: &Path,
+    name: Option<&str>,
+) -> StreamOwned<ClientConnection, TcpStream> {
+    let address = stream.peer_addr().unwrap();
     let certificate =
         |name: &str| CertificateDer::from_pem_file(folder.join(format!("{name}.pem"))).unwrap();
     let mut roots = RootCertStore::empty();
@@ -58,5 +67,5 @@ pub fn dial(
         None => builder.with_no_client_auth(),
     };
     let connection = ClientConnection::new(config.into(), address.ip().into()).unwrap();
-    StreamOwned::new(connection, TcpStream::connect(address).unwrap())
+    StreamOwned::new(connection, stream)
 }

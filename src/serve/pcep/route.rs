@@ -1,0 +1,107 @@
+//! Paths as the subobjects of an ERO, and those of an ERO or RRO as paths.
+
+use crate::{
+    model::{Hop, Sid},
+    path::{
+        self, Astray, Crossing, Edge, Graph, Instruction, Segment, Segmenter, Vertex, crossings,
+    },
+    wire::pcep::{Nai, SrStep, Step},
+};
+
+/// The error is an edge that no hop can name.
+pub fn hops(graph: &Graph, edges: &[Edge], is_ipv6: bool) -> Result<Vec<Step>, Edge> {
+    crossings(graph, edges)
+        .map(|hop| hop.strict_hop(is_ipv6).map(Step::strict).ok_or(hop.last()))
+        .collect()
+}
+
+/// Each SID is a label, as FRR stops at any other.
+pub fn segments(graph: &Graph, segments: &[Segment], is_ipv6: bool) -> Vec<Step> {
+    let adjacency = |hop: Crossing<'_>| {
+        let local = hop.local_addresses().iter().find(|address| address.is_ipv6() == is_ipv6)?;
+        Some(Nai::Adjacency(
+            *local,
+            hop.remote_addresses().find(|address| address.is_ipv6() == is_ipv6)?,
+        ))
+    };
+    let step = |segment: &Segment| {
+        let nai = segment
+            .node
+            .map(Nai::Node)
+            .or_else(|| adjacency(crossings(graph, &segment.edges).next()?));
+        Step::Segment(SrStep { sid: Some(Sid::Label(segment.label)), nai })
+    };
+    segments.iter().map(step).collect()
+}
+
+pub fn follow(
+    graph: &Graph,
+    segmenter: &mut Segmenter<'_>,
+    source: Vertex,
+    steps: &[Step],
+) -> Result<Vec<Edge>, Astray> {
+    let (mut hops, mut instructions) = (Vec::new(), Vec::new());
+    let host = |address: std::net::IpAddr| Hop::Prefix(address.into());
+    for (step, number) in steps.iter().filter(|step| !step.is_detail()).zip(1..) {
+        match *step {
+            Step::Hop { is_loose: true, .. } => return Err(Astray::Spread(number)),
+            Step::Hop { hop, .. } if instructions.is_empty() => hops.push(hop),
+            Step::Segment(SrStep { sid, nai }) if hops.is_empty() => {
+                instructions.push(match (sid, nai) {
+                    (Some(sid), _) => Instruction::Sid(sid),
+                    (None, Some(Nai::Node(address))) => Instruction::Node(address),
+                    (None, Some(Nai::Adjacency(_, remote))) => Instruction::Link(host(remote)),
+                    (None, Some(Nai::Unnumbered([_, (id, number)]))) => {
+                        Instruction::Link(Hop::Unnumbered(id, number))
+                    }
+                    (None, None) => return Err(Astray::Unknown(number)),
+                })
+            }
+            _ => return Err(Astray::Unknown(number)),
+        }
+    }
+    if hops.is_empty() {
+        segmenter.follow(source, &instructions)
+    } else {
+        path::trace(graph, source, &hops)
+    }
+}
+
+/// The links of a broken RSVP-TE route that are still there, and still hold its reservation.
+pub fn remains(graph: &Graph, source: Vertex, steps: &[Step]) -> Vec<Edge> {
+    let hops = steps
+        .iter()
+        .filter_map(|step| if let Step::Hop { hop, .. } = step { Some(*hop) } else { None });
+    path::remains(graph, source, &hops.collect::<Vec<_>>())
+}
+
+/// A router need not report a SID's NAI, nor leave its own name out.
+pub fn is_same(sent: &[Step], reported: &[Step]) -> bool {
+    let is_equal = |pair: (&Step, &Step)| match pair {
+        (Step::Segment(one), Step::Segment(other)) => one.sid == other.sid,
+        (one, other) => one == other,
+    };
+    let own = usize::from(matches!(reported.first(), Some(Step::Hop { .. })));
+    (sent.len()..=sent.len() + own).contains(&reported.len())
+        && sent.iter().rev().zip(reported.iter().rev()).all(is_equal)
+}
+
+pub fn words(step: &Step) -> String {
+    let name = |hop: Hop| match hop {
+        Hop::Prefix(host) if host.prefix_len() == host.max_prefix_len() => host.addr().to_string(),
+        _ => hop.to_string(),
+    };
+    match *step {
+        Step::Hop { hop, is_loose } => name(hop) + if is_loose { " (loose)" } else { "" },
+        Step::Segment(SrStep { sid: Some(Sid::Label(label)), .. }) => label.to_string(),
+        Step::Segment(SrStep { sid: Some(Sid::Index(index)), .. }) => format!("index {index}"),
+        Step::Segment(SrStep {
+            nai: Some(Nai::Node(address) | Nai::Adjacency(_, address)),
+            ..
+        }) => address.to_string(),
+        Step::Segment(SrStep { nai: Some(Nai::Unnumbered([_, (id, number)])), .. }) => {
+            name(Hop::Unnumbered(id, number))
+        }
+        Step::Segment(_) | Step::Other(_) => "?".to_owned(),
+    }
+}

@@ -1,0 +1,175 @@
+//! PCEP's messages (RFC 5440 sections 6 and 7.2) as lists of objects. Which objects a message must
+//! have, and in which order, is for its receiver to judge.
+
+mod error;
+mod lsp;
+mod object;
+mod open;
+mod route;
+#[cfg(test)]
+mod tests;
+mod tlv;
+
+pub use self::{
+    error::Code,
+    lsp::{Identifiers, Lsp, Srp},
+    object::{Body, EndPoints, Lspa, Metric, NoPath, Rp, class},
+    open::{Open, SrCapability},
+    route::{Exclusion, Nai, Resource, SrStep, Step},
+};
+use super::Reader;
+
+pub const PORT: u16 = 4189;
+pub const HEADER_LENGTH: usize = 4;
+const VERSION: u8 = 1;
+
+/// A path setup type (RFC 8408).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Setup(pub u8);
+
+impl Setup {
+    pub const RSVP_TE: Self = Self(0);
+    pub const SR: Self = Self(1);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Kind(pub u8);
+
+impl Kind {
+    pub const OPEN: Self = Self(1);
+    pub const KEEPALIVE: Self = Self(2);
+    pub const REQUEST: Self = Self(3);
+    pub const REPLY: Self = Self(4);
+    pub const NOTIFICATION: Self = Self(5);
+    pub const ERROR: Self = Self(6);
+    pub const CLOSE: Self = Self(7);
+    pub const REPORT: Self = Self(10);
+    pub const UPDATE: Self = Self(11);
+    pub const INITIATE: Self = Self(12);
+    pub const START_TLS: Self = Self(13);
+}
+
+/// What makes a whole message unusable.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{cause}")]
+pub struct Malformed {
+    pub cause: String,
+    /// The error that an RFC asks for besides.
+    pub code: Option<Code>,
+}
+
+impl From<String> for Malformed {
+    fn from(cause: String) -> Self {
+        Self { cause, code: None }
+    }
+}
+
+impl From<&str> for Malformed {
+    fn from(cause: &str) -> Self {
+        cause.to_owned().into()
+    }
+}
+
+impl Malformed {
+    fn with(code: Code, cause: &str) -> Self {
+        Self { cause: cause.to_owned(), code: Some(code) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Object {
+    /// The P flag.
+    pub is_required: bool,
+    /// The I flag.
+    pub is_ignored: bool,
+    pub body: Body,
+}
+
+impl From<Body> for Object {
+    fn from(body: Body) -> Self {
+        Self { is_required: false, is_ignored: false, body }
+    }
+}
+
+impl Object {
+    pub fn required(body: Body) -> Self {
+        Self { is_required: true, ..body.into() }
+    }
+
+    /// With its header.
+    pub fn length(&self) -> usize {
+        HEADER_LENGTH + self.body.encode().len()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Message {
+    pub kind: Kind,
+    pub objects: Vec<Object>,
+}
+
+impl Message {
+    pub fn new(kind: Kind, objects: impl IntoIterator<Item: Into<Object>>) -> Self {
+        Self { kind, objects: objects.into_iter().map(Into::into).collect() }
+    }
+
+    pub fn empty(kind: Kind) -> Self {
+        Self { kind, objects: Vec::new() }
+    }
+
+    pub fn error(code: Code) -> Self {
+        Self::new(Kind::ERROR, [Body::Error(code)])
+    }
+
+    pub fn bodies(&self) -> impl Iterator<Item = &Body> {
+        self.objects.iter().map(|object| &object.body)
+    }
+
+    /// The first message and its length, or `None` if it is not whole yet. One of an unknown kind
+    /// has no objects.
+    pub fn decode(bytes: &[u8]) -> Result<Option<(Self, usize)>, Malformed> {
+        let Some(&[first, kind, high, low]) = bytes.first_chunk() else { return Ok(None) };
+        let (kind, length) = (Kind(kind), usize::from(u16::from_be_bytes([high, low])));
+        if first >> 5 != VERSION {
+            return Err(format!("the version is {}, expected {VERSION}", first >> 5).into());
+        } else if length < HEADER_LENGTH {
+            return Err(format!("the message has length {length}, less than its header").into());
+        }
+        let Some(rest) = bytes.get(HEADER_LENGTH..length) else { return Ok(None) };
+        let is_known = matches!(kind.0, 1..=7 | 10..=13);
+        let (mut rest, mut objects) = (Reader(if is_known { rest } else { &[] }), Vec::new());
+        while !rest.is_empty() {
+            let (number, class) = (objects.len() + 1, rest.0[0]);
+            objects.push(object(&mut rest).map_err(|fault| Malformed {
+                cause: format!("object {number} (class {class}) {fault}"),
+                ..fault
+            })?);
+        }
+        Ok(Some((Self { kind, objects }, length)))
+    }
+
+    /// `None` if it is longer than a message can be.
+    pub fn encode(&self) -> Option<Vec<u8>> {
+        let mut bytes = vec![VERSION << 5, self.kind.0, 0, 0];
+        for Object { is_required, is_ignored, body } in &self.objects {
+            let ((class, kind), body) = (body.class_and_type(), body.encode());
+            bytes.extend([class, kind << 4 | u8::from(*is_required) << 1 | u8::from(*is_ignored)]);
+            bytes.extend(u16::try_from(HEADER_LENGTH + body.len()).ok()?.to_be_bytes());
+            bytes.extend(body);
+        }
+        let length = u16::try_from(bytes.len()).ok()?;
+        bytes[2..4].copy_from_slice(&length.to_be_bytes());
+        Some(bytes)
+    }
+}
+
+fn object(rest: &mut Reader<'_>) -> Result<Object, Malformed> {
+    let [class, flags, high, low] = rest.array().ok_or("has no whole header")?;
+    let length = usize::from(u16::from_be_bytes([high, low]));
+    if length < HEADER_LENGTH || length % 4 != 0 {
+        return Err(format!("has length {length}; expected 4 or a multiple of it").into());
+    }
+    let body = rest.take(length - HEADER_LENGTH).ok_or("runs past the end of the message")?;
+    let body = Body::decode(class, flags >> 4, Reader(body))?;
+    Ok(Object { is_required: flags & 2 != 0, is_ignored: flags & 1 != 0, body })
+}

@@ -1,0 +1,108 @@
+//! The OPEN object and its capabilities (RFC 5440 section 7.3; RFC 5541, 8231, 8281, 8306, 8408, 8664).
+
+use super::{
+    Code, Malformed, Reader, Setup, VERSION,
+    tlv::{Tlvs, short, tlv},
+};
+
+const OF_LIST: u16 = 4;
+const P2MP_CAPABLE: u16 = 6;
+const STATEFUL: u16 = 16;
+const SR_CAPABILITY: u16 = 26;
+const SETUP_TYPES: u16 = 34;
+const UNLIMITED: u8 = 1;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Open {
+    /// Both in seconds.
+    pub keepalive: u8,
+    pub dead_timer: u8,
+    pub session: u8,
+    pub objectives: Vec<u16>,
+    pub is_p2mp_capable: bool,
+    /// The flags of a stateful speaker.
+    pub stateful: Option<u32>,
+    /// Empty if it lists none.
+    pub setups: Vec<Setup>,
+    pub sr: Option<SrCapability>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SrCapability {
+    /// `None` if there is no limit.
+    pub msd: Option<u8>,
+}
+
+impl Open {
+    pub const UPDATES: u32 = 1;
+    pub const INITIATES: u32 = 4;
+
+    pub fn can(&self, flag: u32) -> bool {
+        self.stateful.is_some_and(|flags| flags & flag != 0)
+    }
+
+    pub(super) fn decode(mut body: Reader<'_>) -> Result<Self, Malformed> {
+        let [version, keepalive, dead_timer, session] = body.array().ok_or_else(short)?;
+        let tlvs = Tlvs::read(body)?;
+        if version >> 5 != VERSION {
+            return Err(format!("has version {}, expected {VERSION}", version >> 5).into());
+        } else if tlvs.all(OF_LIST).count() > 1 {
+            return Err("has more than one OF-List".into());
+        }
+        let (setups, sr) = match tlvs.first(SETUP_TYPES) {
+            Some(value) => setups(Reader(value)).ok_or_else(|| {
+                Malformed::with(Code::MALFORMED_OBJECT, "has a malformed list of path setup types")
+            })?,
+            // Routers that follow the drafts of RFC 8664 send it by itself (appendix A).
+            None => (Vec::new(), tlvs.fixed(SR_CAPABILITY)?),
+        };
+        let codes = tlvs.first(OF_LIST).unwrap_or_default().as_chunks().0;
+        Ok(Self {
+            keepalive,
+            dead_timer,
+            session,
+            objectives: codes.iter().copied().map(u16::from_be_bytes).collect(),
+            is_p2mp_capable: tlvs.first(P2MP_CAPABLE).is_some(),
+            stateful: tlvs.word(STATEFUL)?,
+            setups,
+            sr: sr.map(|[_, _, flags, msd]| SrCapability {
+                msd: (flags & UNLIMITED == 0).then_some(msd),
+            }),
+        })
+    }
+
+    pub(super) fn encode(&self) -> Vec<u8> {
+        let mut parts = vec![vec![VERSION << 5, self.keepalive, self.dead_timer, self.session]];
+        parts.extend(self.stateful.map(|flags| tlv(STATEFUL, &flags.to_be_bytes())));
+        let sr = self.sr.map(|SrCapability { msd }| {
+            tlv(SR_CAPABILITY, &[0, 0, u8::from(msd.is_none()), msd.unwrap_or(0)])
+        });
+        if self.setups.is_empty() {
+            parts.extend(sr);
+        } else {
+            let mut list = vec![0, 0, 0, self.setups.len() as u8];
+            list.extend(self.setups.iter().map(|setup| setup.0));
+            if let Some(sr) = sr {
+                list.resize(list.len().next_multiple_of(4), 0);
+                list.extend(sr);
+            }
+            parts.push(tlv(SETUP_TYPES, &list));
+        }
+        let codes: Vec<u8> = self.objectives.iter().flat_map(|code| code.to_be_bytes()).collect();
+        parts.extend((!codes.is_empty()).then(|| tlv(OF_LIST, &codes)));
+        // Last, as FRR reads no further than a TLV that it does not know.
+        parts.extend(self.is_p2mp_capable.then(|| tlv(P2MP_CAPABLE, &[0, 0])));
+        parts.concat()
+    }
+}
+
+fn setups(mut value: Reader<'_>) -> Option<(Vec<Setup>, Option<[u8; 4]>)> {
+    let list = value.u24().and(value.counted8()).filter(|list| !list.is_empty())?;
+    if !value.is_empty() {
+        value.take(list.len().next_multiple_of(4) - list.len())?;
+    }
+    let setups: Vec<Setup> = list.iter().copied().map(Setup).collect();
+    let sr = Tlvs::read(value).ok()?.fixed(SR_CAPABILITY).ok()?;
+    let sr = sr.filter(|_| setups.contains(&Setup::SR));
+    Some((setups, sr))
+}
