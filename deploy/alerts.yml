@@ -72,3 +72,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The link from {{ $labels.local }} to {{ $labels.remote }} has anomalous delay or loss"
+
+      - alert: LspStranded
+        expr: tedd_pcep_stranded_lsps > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} LSPs of {{ $labels.pcc }} have no path within their bounds; `tedd lsps` says why"

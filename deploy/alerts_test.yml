@@ -132,3 +132,15 @@ tests:
           - exp_labels: { severity: warning, link: l1, local: Oslo, remote: Rome }
             exp_annotations:
               summary: "The link from Oslo to Rome has anomalous delay or loss"
+
+  - interval: 1m
+    input_series:
+      - { series: 'tedd_pcep_stranded_lsps{pcc="192.0.2.1"}', values: 0 2x9 }
+    alert_rule_test:
+      - { alertname: LspStranded, eval_time: 1m }
+      - alertname: LspStranded
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, pcc: 192.0.2.1 }
+            exp_annotations:
+              summary: "2 LSPs of 192.0.2.1 have no path within their bounds; `tedd lsps` says why"

@@ -251,8 +251,9 @@ fn show(lsp: &Lsp, out: &mut Output) -> io::Result<()> {
         ("objective", objectives.join(", ")),
         (
             "bandwidth",
-            (given.bandwidth_bps > 0.0)
-                .then(|| units::bandwidth(given.bandwidth_bps))
+            Some(given.bandwidth_bps)
+                .filter(|&bps| bps > 0.0)
+                .map(units::bandwidth)
                 .unwrap_or_default(),
         ),
         ("excluded", [given.exclude_nodes.clone(), given.exclude_links.clone()].concat().join(" ")),

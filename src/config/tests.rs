@@ -12,10 +12,29 @@ fn parse(text: &str) -> Result<Config, String> {
 #[test]
 fn every_error_names_its_key_and_line() {
     let peer = |lines: &str| format!("{BGP}[[bgp.peer]]\naddress = \"192.0.2.1\"\n{lines}");
+    let pcep = |lines: &str| format!("[pcep]\nallow = [\"10.0.0.1\"]\n{lines}");
     let cases = [
         ("state_dir = \"~/s\"".to_owned(), "state_dir begins with ~"),
         ("state_dir = \"Cargo.toml\"".to_owned(), "state_dir is a file"),
         ("[history]".to_owned(), "history has no state_dir"),
+        ("[pcep]".to_owned(), "pcep.allow is missing"),
+        (pcep("keepalive = \"64s\""), "pcep.keepalive is out of range (tedd.toml line 3)"),
+        (pcep("deny = [\"latency\"]"), "pcep.deny[0]"),
+        (pcep("margin = 101"), "pcep.margin is out of range"),
+        (pcep("listen = \"[::1]:4189\""), "pcep.allow[0] is of another IP version"),
+        (pcep("[[pcep.peer]]\naddress = \"::1\"\ntls = true"), "pcep.peer[0].tls does not fit"),
+        (
+            pcep("[[pcep.peer]]\naddress = \"::1\"\nfingerprint = \"ab\""),
+            "pcep.peer[0].fingerprint is wrong (tedd.toml line 5)",
+        ),
+        (
+            pcep("[[pcep.peer]]\naddress = \"::1\"\n[[pcep.peer]]\naddress = \"::1/128\""),
+            "pcep.peer[1].address repeats pcep.peer[0].address",
+        ),
+        (
+            pcep("[[pcep.peer]]\naddress = \"10.0.0.0/8\"\npassword_file = \"rustfmt.toml\""),
+            "pcep.allow[0] has no password_file, but lies within pcep.peer[0].address",
+        ),
         ("paths.max_time = \"0s\"".to_owned(), "paths.max_time is out of range"),
         ("paths.max_memory = \"1kB\"".to_owned(), "paths.max_memory is under 1MB"),
         ("paths.max_searches = 257".to_owned(), "paths.max_searches is over 256"),

@@ -9,7 +9,10 @@ use tonic::{
     transport::{Certificate, ClientTlsConfig, Endpoint, Identity},
 };
 
-use crate::support::{pki::TLS, *};
+use crate::{
+    pcep::PCEP,
+    support::{pki::TLS, *},
+};
 
 const READ_TOKEN: &str = "another-token-for-reading";
 const WRONG_TOKEN: &str = "a-token-of-no-daemon";
@@ -17,7 +20,7 @@ const READ: &str = "read_token_file = \"read\"\n";
 const MUTUAL: &str = "client_ca_file = \"clients.pem\"\n";
 
 fn settings(listeners: &str, auth: &str) -> String {
-    format!("{STATE}[grpc]\n{listeners}[http]\n{listeners}{AUTH}{auth}")
+    format!("{STATE}[grpc]\n{listeners}[http]\n{listeners}{PCEP}{AUTH}{auth}")
 }
 
 fn prepared(settings: &str) -> TempDir {
@@ -111,7 +114,7 @@ async fn try_everything(settings: &str, cases: &[(Option<&str>, Option<&str>, [C
         for rpc in rpcs() {
             let expected = match rpc.rsplit('/').next().unwrap() {
                 _ if rpc.contains("Health") => open,
-                "Publish" | "SetOverride" | "ClearOverride" => writing,
+                "Publish" | "SetOverride" | "ClearOverride" | "CreateLsp" | "DeleteLsp" => writing,
                 _ => reading,
             };
             assert_eq!(

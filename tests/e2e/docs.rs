@@ -2,7 +2,15 @@
 
 use std::fs::read_to_string;
 
-use crate::support::*;
+use tedd::wire::pcep::Body;
+
+use crate::{
+    pcep::{
+        self,
+        client::{bound, bu, lsp},
+    },
+    support::*,
+};
 
 fn pages() -> Vec<(std::path::PathBuf, String)> {
     let paths = project("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
@@ -55,7 +63,21 @@ fn every_link_leads_to_a_file_and_a_heading() {
 fn the_metrics_page_lists_exactly_the_metrics_that_are_served() {
     let (page, daemon) = (read_to_string(project("docs/metrics.md")).unwrap(), daemon());
     daemon.status_when("the history", |status| status.state.as_ref().unwrap().saved_time.is_some());
-    let scrape = daemon.get("/metrics").1;
+    let net = pcep::Net::new("");
+    let mut pcc = net.pcc();
+    let bounds = [
+        bound(12, 1e6),
+        bound(13, 1e6),
+        bound(14, 9.0),
+        bu(1, 99.0),
+        bu(2, 99.0),
+        Body::Bandwidth(1.0),
+    ];
+    pcc.report(lsp(1), pcep::hops("124"), &bounds);
+    let scrape = wait_for("a look at the LSP", || {
+        Some(net.daemon.get("/metrics").1).filter(|text| text.contains("tedd_lsp_ok"))
+    });
+    let scrape = scrape + &daemon.get("/metrics").1;
     let names = |text: &str, before: &str, after: char| -> std::collections::BTreeSet<String> {
         text.lines()
             .filter_map(|l| Some(l.strip_prefix(before)?.split_once(after)?.0.to_owned()))
@@ -79,4 +101,18 @@ fn one_link_fits_a_terminal_of_80_columns() {
         printed.contains("7: 7.192 Gbit/s") && printed.lines().all(|line| line.len() <= 80),
         "{printed}"
     );
+}
+
+#[test]
+fn each_test_that_the_pcep_page_names_exists() {
+    let files = project("tests/e2e/pcep").read_dir().unwrap();
+    let code: String = files.map(|file| read_to_string(file.unwrap().path()).unwrap()).collect();
+    let page = read_to_string(project("docs/pcep.md")).unwrap();
+    let table = page.split_once("## RFC 8233").unwrap().1;
+    let names: Vec<_> =
+        table.split('`').skip(1).step_by(2).filter(|word| word.matches('_').count() > 3).collect();
+    assert!(names.len() > 10);
+    for name in names {
+        assert!(code.contains(&format!("#[test]\nfn {name}()")), "{name}");
+    }
 }

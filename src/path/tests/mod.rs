@@ -3,6 +3,7 @@
 mod exhaustive;
 mod oracle;
 mod rules;
+mod segments;
 
 use std::{net::IpAddr, sync::Arc};
 

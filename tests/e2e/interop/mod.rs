@@ -9,6 +9,7 @@ mod lab;
 mod netlink;
 mod packages;
 mod pathd;
+mod pcep;
 mod prometheus;
 mod python;
 mod tshark;
