@@ -5,7 +5,7 @@ use std::{fmt, net::Ipv4Addr};
 use ipnet::IpNet;
 
 /// An abstract node: one router, or any of several.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Hop {
     Prefix(IpNet),
     /// A router id, and that router's number for an interface (RFC 3477).

@@ -3,7 +3,7 @@
 
 use super::{
     Graph, Places,
-    members::{interfaces, is_entrance, is_exit, members},
+    members::{holders, interfaces, is_entrance, is_exit, members},
     router_at,
     shape::Edge,
 };
@@ -69,21 +69,21 @@ impl Places {
     }
 
     pub fn avoid_routers(&mut self, graph: &Graph, hop: Hop) {
-        self.excluded.routers.extend(members(graph, hop));
+        unite(&mut self.excluded.routers, holders(graph, hop));
     }
 
     pub fn avoid_interfaces(&mut self, graph: &Graph, hop: Hop) {
-        self.excluded.links.extend(interfaces(graph, hop));
+        unite(&mut self.excluded.links, interfaces(graph, hop));
     }
 
     /// Avoids the SRLGs of the hop's interfaces, or if it names a router, of all its links.
     pub fn avoid_risks(&mut self, graph: &Graph, hop: Hop) {
         let mut edges = interfaces(graph, hop);
         if edges.is_empty() {
-            edges.extend(members(graph, hop).into_iter().flat_map(|one| graph.shape.out_of(one)));
+            edges.extend(holders(graph, hop).into_iter().flat_map(|one| graph.shape.out_of(one)));
         }
         let lists = edges.into_iter().filter_map(|edge| graph.link(edge).attributes.srlgs.as_ref());
-        self.excluded.srlgs.extend(lists.flat_map(|list| list.iter()));
+        unite(&mut self.excluded.srlgs, lists.flat_map(|list| list.iter().copied()));
     }
 
     /// If any of the edges is named, the others are detours.
@@ -91,4 +91,11 @@ impl Places {
         let (named, others): (Vec<_>, Vec<_>) = edges.into_iter().partition(|&edge| is_named(edge));
         self.detours.extend(others.into_iter().filter(|_| !named.is_empty()));
     }
+}
+
+/// Prefixes may overlap, and must not make the list longer than the network.
+fn unite(list: &mut Vec<u32>, more: impl IntoIterator<Item = u32>) {
+    list.extend(more);
+    list.sort();
+    list.dedup();
 }

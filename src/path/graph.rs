@@ -13,7 +13,7 @@ use super::{
     sids::Sids,
 };
 use crate::{
-    model::{Application, Key, Link, LinkKey, NodeKey},
+    model::{Application, Key, Link, LinkKey, LocalEnd, NodeKey},
     ted::{Change, Entry, Follower, Item, Snapshot, Step, Subject, View},
 };
 
@@ -131,10 +131,27 @@ impl Graph {
         parallels.find(|&edge| self.entry(edge).key == *key)
     }
 
-    /// The edge, and the same link in other levels, areas and protocols.
+    /// The edge, and what may be the same link in other levels, areas and protocols.
     pub fn copies(&self, edge: Edge) -> impl Iterator<Item = Edge> {
-        let node = move |edge| &self.entry(edge).key.local;
-        self.shape.ring(edge).filter(move |&other| other == edge || node(other) != node(edge))
+        let own = &self.entry(edge).key;
+        self.shape.ring(edge).filter(move |&other| {
+            let key = &self.entry(other).key;
+            // Another IGP may number the interfaces in its own way.
+            let is_renumbered = matches!([own.end, key.end], [LocalEnd::LinkId(a), LocalEnd::LinkId(b)] if a != b)
+                && own.local.protocol.is_isis() == key.local.protocol.is_isis();
+            other == edge || key.local != own.local && !is_renumbered
+        })
+    }
+
+    /// Whether the edges are one link for certain: by their number, or as neither has a parallel.
+    pub fn is_copy(&self, one: Edge, other: Edge) -> bool {
+        let (node, number) =
+            (|edge| self.entry(edge).key.local, |edge| self.link(edge).ends.local_id);
+        let is_alone = |own| self.shape.ring(own).skip(1).all(|edge| node(edge) != node(own));
+        one == other
+            || self.copies(one).any(|copy| copy == other)
+                && (number(one).is_some() && number(one) == number(other)
+                    || is_alone(one) && is_alone(other))
     }
 
     /// The edges that may be its other half.

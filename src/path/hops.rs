@@ -35,8 +35,7 @@ impl<'a> Crossing<'a> {
     }
 
     pub fn is_same(self, other: Crossing<'_>) -> bool {
-        self.head() == other.head()
-            && self.graph.copies(self.first()).any(|copy| copy == other.first())
+        self.head() == other.head() && self.graph.is_copy(self.first(), other.first())
     }
 
     /// The receiving interface, or else the receiving router if no other way leads there.

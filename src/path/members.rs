@@ -42,6 +42,15 @@ pub fn members(graph: &Graph, hop: Hop) -> Vec<Vertex> {
     members
 }
 
+/// Its members, and the routers that have a host route in it.
+pub fn holders(graph: &Graph, hop: Hop) -> Vec<Vertex> {
+    let mut all = members(graph, hop);
+    if let Hop::Prefix(prefix) = hop {
+        all.extend(graph.sids().hosts_in(prefix));
+    }
+    all
+}
+
 /// The one router that has the address as its id, on an interface, or as a host route of its own.
 pub fn router_at(graph: &Graph, address: IpAddr) -> Option<Vertex> {
     match members(graph, Hop::Prefix(address.into()))[..] {

@@ -119,7 +119,7 @@ impl<'a> Segmenter<'a> {
             let edges = match neighbor {
                 Some(way) => way,
                 None => {
-                    let sid = self.node_sid(router, instruction).ok_or(Astray::Unknown(step))?;
+                    let sid = self.node_sid(router, instruction, step)?;
                     self.shortest(router, &sid, step)?
                 }
             };
@@ -185,23 +185,32 @@ impl<'a> Segmenter<'a> {
         (!ways.is_empty()).then(|| only_way(graph, &ways, step).map(Vec::from)).transpose()
     }
 
-    fn node_sid(&self, router: Vertex, instruction: Instruction) -> Option<NodeSid> {
+    fn node_sid(
+        &self,
+        router: Vertex,
+        instruction: Instruction,
+        step: usize,
+    ) -> Result<NodeSid, Astray> {
         let (graph, sids) = (self.graph, self.graph.sids());
         let mut nodes: Vec<NodeKey> =
             graph.shape.out_of(router).map(|edge| graph.entry(edge).key.local).collect();
         nodes.sort_unstable();
         nodes.dedup();
-        nodes.iter().find_map(|node| {
+        let index = |node: &NodeKey| match instruction {
+            Instruction::Sid(Sid::Label(label)) => index_of(srgb(graph, node), label),
+            Instruction::Sid(Sid::Index(index)) => Some(index),
+            _ => None,
+        };
+        let found = nodes.iter().find_map(|node| {
             let all = match instruction {
-                Instruction::Sid(Sid::Label(label)) => {
-                    sids.with_index(index_of(srgb(graph, node), label)?)
-                }
-                Instruction::Sid(Sid::Index(index)) => sids.with_index(index),
                 Instruction::Node(address) => sids.of(router_at(graph, address)?),
-                Instruction::Link(_) => &[],
+                _ => sids.with_index(index(node)?),
             };
             all.iter().find(|sid| is_same_domain(node, &sid.node)).copied()
-        })
+        });
+        let is_foreign = || nodes.iter().filter_map(index).any(|index| sids.is_foreign(index));
+        found
+            .ok_or_else(|| if is_foreign() { Astray::Foreign(step) } else { Astray::Unknown(step) })
     }
 
     fn shortest(

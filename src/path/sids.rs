@@ -2,7 +2,8 @@
 
 use std::net::IpAddr;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use ipnet::IpNet;
 
 use super::{Graph, shape::Vertex};
 use crate::{
@@ -28,51 +29,70 @@ pub struct NodeSid {
 
 #[derive(Default)]
 pub struct Sids {
-    /// `None` where several routers have the address.
-    owners: HashMap<IpAddr, Option<Vertex>>,
+    /// Each router's own host routes, in order.
+    hosts: Vec<(IpAddr, Vertex)>,
     by_router: HashMap<Vertex, Vec<NodeSid>>,
     by_index: HashMap<u32, Vec<NodeSid>>,
+    /// The indices of SIDs of other algorithms.
+    foreign: HashSet<u32>,
 }
 
 impl Sids {
     pub fn new(graph: &Graph) -> Self {
-        let mut sids = Self::default();
+        let (mut sids, mut own, mut claims) = (Self::default(), Vec::new(), HashMap::default());
+        let scope =
+            |node: &NodeKey, index| (node.protocol.is_isis(), node.asn, node.instance, index);
         for entry in graph.snapshot.prefixes.iter() {
             let (key, prefix) = (&entry.key, entry.value(View::Announced));
             let is_wanted = key.topology == graph.lens.topology && is_own_host(key, prefix);
-            let Some(router) = graph.shape.vertex(&key.node).filter(|_| is_wanted) else {
-                continue;
-            };
-            let address = key.prefix.addr();
-            sids.owners.entry(address).or_insert(Some(router)).take_if(|owner| *owner != router);
-            for sid in prefix.sids.iter().filter(|sid| sid.algorithm == 0) {
-                if let Sid::Index(index) = sid.sid {
-                    let sid = NodeSid { node: key.node, router, index, address };
-                    sids.by_index.entry(index).or_default().push(sid);
+            let (router, address) =
+                (graph.shape.vertex(&key.node).filter(|_| is_wanted), key.prefix.addr());
+            sids.hosts.extend(router.map(|router| (address, router)));
+            for sid in &prefix.sids {
+                let Sid::Index(index) = sid.sid else { continue };
+                // An index that stands for two things is in conflict (RFC 8660 section 2.5).
+                let meaning = (key.prefix, key.topology, sid.algorithm);
+                claims
+                    .entry(scope(&key.node, index))
+                    .or_insert(Some(meaning))
+                    .take_if(|one| *one != meaning);
+                match sid.algorithm {
+                    0 => own.extend(router.map(|router| NodeSid {
+                        node: key.node,
+                        router,
+                        index,
+                        address,
+                    })),
+                    _ => drop(sids.foreign.insert(index)),
                 }
             }
         }
-        for all in sids.by_index.values_mut() {
-            // An index that two routers claim is in conflict, or is anycast.
-            let mut claims = HashMap::default();
-            let scope =
-                |sid: &NodeSid| (sid.node.protocol.is_isis(), sid.node.asn, sid.node.instance);
-            for sid in &*all {
-                claims
-                    .entry(scope(sid))
-                    .or_insert(Some(sid.router))
-                    .take_if(|one| *one != sid.router);
-            }
-            all.retain(|sid| claims[&scope(sid)].and(sids.owners[&sid.address]).is_some());
-            all.iter().for_each(|sid| sids.by_router.entry(sid.router).or_default().push(*sid));
+        sids.hosts.sort_unstable();
+        sids.hosts.dedup();
+        own.retain(|sid| {
+            claims[&scope(&sid.node, sid.index)].and(sids.owner(sid.address)).is_some()
+        });
+        own.sort_unstable_by_key(|sid| (sid.node, sid.index, sid.address));
+        for sid in own {
+            sids.by_index.entry(sid.index).or_default().push(sid);
+            sids.by_router.entry(sid.router).or_default().push(sid);
         }
-        let order = |sid: &NodeSid| (sid.node, sid.index, sid.address);
-        sids.by_router.values_mut().for_each(|all| all.sort_unstable_by_key(order));
         sids
     }
 
+    pub fn hosts_in(&self, prefix: IpNet) -> impl Iterator<Item = Vertex> {
+        let rest = &self.hosts[self.hosts.partition_point(|host| host.0 < prefix.network())..];
+        rest.iter().take_while(move |host| prefix.contains(&host.0)).map(|host| host.1)
+    }
+
+    /// `None` too where several routers have the address.
     pub fn owner(&self, address: IpAddr) -> Option<Vertex> {
-        *self.owners.get(&address)?
+        let mut all = self.hosts_in(address.into());
+        all.next().filter(|_| all.next().is_none())
+    }
+
+    pub fn is_foreign(&self, index: u32) -> bool {
+        self.foreign.contains(&index)
     }
 
     pub fn of(&self, router: Vertex) -> &[NodeSid] {

@@ -16,6 +16,8 @@ pub enum Astray {
     Unknown(usize),
     /// Traffic may take any of several ways.
     Spread(usize),
+    /// It is a SID of another algorithm than the shortest path.
+    Foreign(usize),
 }
 
 impl fmt::Display for Astray {
@@ -25,6 +27,9 @@ impl fmt::Display for Astray {
                 write!(f, "step {step} of its route is no working link of the TED")
             }
             Self::Spread(step) => write!(f, "step {step} of its route may take several ways"),
+            Self::Foreign(step) => {
+                write!(f, "step {step} of its route is a SID of another algorithm")
+            }
         }
     }
 }

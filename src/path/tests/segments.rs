@@ -220,3 +220,90 @@ fn a_route_over_a_parallel_link_that_has_gone_is_not_taken_for_the_other() {
         [Ok(1), Ok(1), Err(Astray::Unknown(1))]
     );
 }
+
+/// Two unnumbered links from router 1 to router 2, each in both protocols with these numbers. The second has the
+/// lower IGP metric and the first the lower TE metric. Gives the labels for each.
+fn labels_of_unnumbered_parallels(
+    other: Protocol,
+    numbers: [u32; 2],
+    stray: Option<PrefixSid>,
+) -> [Vec<u32>; 2] {
+    let mut all = Vec::new();
+    for (protocol, numbers, base) in [(Protocol::ISIS_L2, [1, 2], 100), (other, numbers, 200)] {
+        let nodes = [1, 2].map(|number| NodeKey { protocol, ..key(number) });
+        for (node, number) in nodes.into_iter().zip(1..) {
+            let (name, te_router_ids) =
+                (Some(format!("r{number}").into()), vec![[10, 255, 0, number].into()]);
+            let srgb = vec![LabelRange { first: 16_000, size: 100 }];
+            all.push(Observation::Node(advert(
+                node,
+                Node { name, te_router_ids, srgb, ..Node::default() },
+            )));
+            let own = PrefixSid { flags: 0x40, algorithm: 0, sid: Sid::Index(number.into()) };
+            for (prefix, sid) in
+                [(format!("10.255.0.{number}/32"), Some(own)), ("10.9.0.0/24".to_owned(), stray)]
+            {
+                let key = PrefixKey {
+                    node,
+                    topology: 0,
+                    ospf_route_type: None,
+                    prefix: prefix.parse().unwrap(),
+                };
+                all.push(Observation::Prefix(advert(
+                    key,
+                    Prefix { sids: Vec::from_iter(sid), ..Prefix::default() },
+                )));
+            }
+        }
+        for (wire, number) in (1..).zip(numbers) {
+            for [local, remote] in [nodes, [nodes[1], nodes[0]]] {
+                let ends =
+                    Ends { local_id: Some(number), remote_id: Some(number), ..Ends::default() };
+                let key = LinkKey { local, remote, topology: 0, end: ends.local_end(), twin: 0 };
+                let attributes = LinkAttributes {
+                    igp_metric: Some(3 - wire),
+                    te_metric: Some(wire),
+                    ..Default::default()
+                };
+                let mut link = Link { ends, attributes, ..Link::default() };
+                let sid = Sid::Label(base + 10 - wire);
+                link.details_mut().adjacency_sids = vec![AdjacencySid {
+                    kind: AdjacencyKind::Igp,
+                    flags: if protocol.is_isis() { 0x30 } else { 0x60 },
+                    weight: 0,
+                    neighbor: None,
+                    sid,
+                }];
+                all.push(Observation::Link(advert(key, link)));
+            }
+        }
+    }
+    let graph = Net::new().hear(all).graph(Lens::default());
+    [Metric::Te, Metric::Igp].map(|metric| {
+        let asked = request(1, &[2], Policy { objectives: vec![metric], ..Policy::default() });
+        let Answer::Found { legs, .. } = ask(&graph, &asked) else { panic!() };
+        let segments = Segmenter::new(&graph).encode(&legs[0]).unwrap();
+        segments
+            .iter()
+            .map(|segment| if segment.node.is_some() { segment.label } else { segment.label % 100 })
+            .collect()
+    })
+}
+
+#[test]
+fn unnumbered_parallels_in_several_levels_or_igps_keep_their_own_sids() {
+    assert_eq!(labels_of_unnumbered_parallels(Protocol::ISIS_L1, [1, 2], None), [[9], [16_002]]);
+    // Here nothing tells which of the other IGP's links is the shorter one.
+    assert_eq!(labels_of_unnumbered_parallels(Protocol::OSPFV2, [7, 8], None), [[9], [8]]);
+}
+
+#[test]
+fn a_node_sid_whose_index_any_other_prefix_has_is_not_used() {
+    for algorithm in [0, 128] {
+        let stray = PrefixSid { flags: 0, algorithm, sid: Sid::Index(2) };
+        assert_eq!(
+            labels_of_unnumbered_parallels(Protocol::ISIS_L1, [1, 2], Some(stray)),
+            [[9], [8]]
+        );
+    }
+}

@@ -86,7 +86,7 @@ impl Intent {
             include_all: word(&policy.include_all),
             setup_priority: policy.priority,
             holding_priority: policy.priority,
-            flags: 0,
+            ..Lspa::default()
         })];
         let metric = |metric, bound: Option<f32>| {
             let ([kind, _], ..) = METRICS.into_iter().find(|row| row.1 == metric)?;
@@ -132,6 +132,10 @@ impl Intent {
             _ => None,
         });
         all.unwrap_or(&[])
+    }
+
+    pub fn has_objective(&self) -> bool {
+        !self.policy.objectives.is_empty()
     }
 
     pub fn depth(&self) -> Option<usize> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    lsps::Facts,
+    facts::Facts,
     route,
     search::{self, Failure, Route, Search},
 };
@@ -20,7 +20,7 @@ use crate::{
 const SHARE_MARGIN: f64 = 5.0;
 
 pub struct Seen {
-    version: u64,
+    pub version: u64,
     pub health: LspHealth,
     /// Empty unless it has one working path.
     pub links: Vec<Arc<Entry<Link>>>,
@@ -52,6 +52,8 @@ pub struct Case<'a, 'j> {
     facts: &'a Facts,
     path: Result<Vec<Edge>, (LspHealth, String)>,
     places: Result<Places, Failure>,
+    /// It follows an algorithm whose constraints are not known here.
+    is_foreign: bool,
 }
 
 impl<'a, 'j> Case<'a, 'j> {
@@ -74,16 +76,24 @@ impl<'a, 'j> Case<'a, 'j> {
                     facts,
                     path: Err(lost(failure.words())),
                     places: Err(failure),
+                    is_foreign: false,
                 };
             }
         };
         let mut follow = |steps| route::follow(graph, search.segmenter, source, steps);
-        let recorded = follow(&facts.recorded).ok().filter(|edges| !edges.is_empty());
-        let path =
-            recorded.map_or_else(|| follow(&facts.intended), Ok).map_err(|astray| match astray {
-                Astray::Spread(_) => (LspHealth::Spread, astray.to_string()),
-                Astray::Unknown(_) => lost(astray.to_string()),
-            });
+        let path = match follow(&facts.recorded) {
+            Ok(edges) if edges.is_empty() => follow(&facts.intended),
+            Ok(edges) => Ok(edges),
+            Err(astray) => follow(&facts.intended).and_then(|edges| {
+                let agrees = route::lies_on(graph, &facts.recorded, &facts.intended, &edges);
+                if agrees { Ok(edges) } else { Err(astray) }
+            }),
+        };
+        let is_foreign = matches!(path, Err(Astray::Foreign(_)));
+        let path = path.map_err(|astray| match astray {
+            Astray::Spread(_) | Astray::Foreign(_) => (LspHealth::Spread, astray.to_string()),
+            Astray::Unknown(_) => lost(astray.to_string()),
+        });
         let last =
             path.as_ref().ok().and_then(|edges| Some(graph.shape.heads[*edges.last()? as usize]));
         let target = facts.to.map_or(Ok(last.unwrap_or(source)), |to| search::end(graph, to, 0));
@@ -107,7 +117,7 @@ impl<'a, 'j> Case<'a, 'j> {
                 ..places
             }
         });
-        Self { search, facts, path, places }
+        Self { search, facts, path, places, is_foreign }
     }
 
     pub fn seen(&self) -> Seen {
@@ -148,7 +158,11 @@ impl<'a, 'j> Case<'a, 'j> {
         let broken: Vec<_> = rules.into_iter().map(|rule| reasons::broken(rule, &values)).collect();
         let mut troubles: Vec<String> = broken.iter().map(|one| one.message.clone()).collect();
         troubles.extend(self.places.as_ref().err().map(Failure::words));
-        let health = if troubles.is_empty() { LspHealth::Ok } else { LspHealth::Broken };
+        let health = match self.places {
+            _ if troubles.is_empty() => LspHealth::Ok,
+            Err(Failure::GaveUp) if broken.is_empty() => LspHealth::Unspecified,
+            _ => LspHealth::Broken,
+        };
         let links = path.iter().map(|&edge| Arc::clone(graph.entry(edge))).collect();
         Seen { version, health, links, values: Some(values), broken, trouble: troubles.join("; ") }
     }
@@ -157,6 +171,7 @@ impl<'a, 'j> Case<'a, 'j> {
         let (graph, facts) = (self.search.job.graph, self.facts);
         let old = self.path.as_deref().unwrap_or_default();
         let found = match &self.places {
+            _ if self.is_foreign => Err("tedd has only SIDs of algorithm 0 to give".to_owned()),
             Ok(_) if is_ok && facts.is_obscure => return Verdict::Stay,
             Ok(places) => self
                 .search
@@ -173,7 +188,8 @@ impl<'a, 'j> Case<'a, 'j> {
         let is_new = |hop: &path::Crossing<'_>| crossings(graph, old).all(|own| !own.is_same(*hop));
         let new: Vec<Edge> =
             crossings(graph, &route.edges).filter(is_new).map(path::Crossing::first).collect();
-        if route::is_same(&route.steps, &facts.intended)
+        let is_own = |hop| path::members(graph, hop) == [places.source];
+        if route::is_same(&route.steps, &facts.intended, is_own)
             || path::is_same_way(graph, old, &route.edges)
         {
             return if is_ok {

@@ -1,9 +1,11 @@
 //! A stateful PCE (RFC 5440, 8231, 8233, 8281): a translation between PCEP and the path engine.
 
 mod connection;
+mod facts;
 mod intent;
 mod journal;
 mod judge;
+mod ledger;
 mod listener;
 mod lsps;
 pub mod metrics;
@@ -40,7 +42,7 @@ pub use self::{
     settings::{Feature, Limits, Pacing, Peer, Settings},
     tls::Identity,
 };
-use self::{lsps::Ledger, pcc::Pcc};
+use self::{ledger::Ledger, pcc::Pcc};
 use super::paths::Workers;
 use crate::{
     api,

@@ -32,6 +32,8 @@ pub struct Remainder {
     objects: Vec<Object>,
     /// The METRIC types whose values the reply gave.
     computed: Vec<u8>,
+    /// The slots of all the request's objects, as the order of objectives counts.
+    order: Vec<(u8, u8, bool)>,
 }
 
 #[derive(Debug)]
@@ -45,6 +47,8 @@ impl Remainder {
     pub fn complete(&self, mut reported: Vec<Object>) -> Vec<Object> {
         reported.retain(|object| !self.is_echo(&object.body));
         reported.extend(self.objects.iter().cloned());
+        let place = |one: &Object| self.order.iter().position(|own| *own == slot(&one.body));
+        reported.sort_by_key(|one| place(one).unwrap_or(usize::MAX));
         reported
     }
 
@@ -88,15 +92,18 @@ impl Replies {
         }
     }
 
-    /// A request that names no LSP is known by its ends and its path, and then by its constraints.
-    pub fn claim(&mut self, id: u32, report: &Report, now: Tick) -> Option<Origin> {
+    /// A request that names no LSP is known by its ends and its path, and then by its constraints. It
+    /// is only for an LSP that `is_fresh`: new, newly delegated, or on a route that it has found itself.
+    pub fn claim(&mut self, id: u32, report: &Report, is_fresh: bool, now: Tick) -> Option<Origin> {
         let steps = report.intended.as_deref()?;
         let fits = |Answered { request, steps: sent, time, .. }: &Answered| {
             let named = request.lsp.as_ref().map(|lsp| lsp.id).filter(|&id| id != 0);
-            let has_ends =
-                report.ends.is_none_or(|(from, to)| from == request.from && request.to == [to]);
+            let is_alike = || {
+                report.ends.is_none_or(|(from, to)| from == request.from && request.to == [to])
+                    && route::is_same(sent, steps, |_| true)
+            };
             now.since(*time) <= RECENT
-                && named.map_or(has_ends && route::is_same(sent, steps), |named| named == id)
+                && named.map_or_else(|| is_fresh && is_alike(), |named| named == id)
         };
         let is_reported =
             |body: &&Body| report.attributes.iter().any(|object| object.body == **body);
@@ -118,7 +125,8 @@ impl Replies {
             .filter(|metric| metric.is_computed)
             .map(|metric| metric.kind)
             .collect();
-        let mut remainder = Remainder { objects: Vec::new(), computed };
+        let order = request.intent.bodies().map(slot).collect();
+        let mut remainder = Remainder { objects: Vec::new(), computed, order };
         let kept = report.attributes.iter().filter(|object| !remainder.is_echo(&object.body));
         let slots: Vec<_> = kept.map(|object| slot(&object.body)).collect();
         remainder.objects.extend(

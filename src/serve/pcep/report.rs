@@ -16,6 +16,10 @@ pub struct Report {
     pub held: Option<f32>,
     /// What the router asks of the LSP's path.
     pub attributes: Vec<Object>,
+    /// It has no list of attributes at all.
+    pub is_bare: bool,
+    /// It has a METRIC that may be an objective, or only the path's value.
+    pub is_vague: bool,
     pub weight: usize,
 }
 
@@ -53,10 +57,16 @@ impl Report {
                     );
                     report.recorded = steps;
                 }
-                Body::Metric(metric)
-                    if metric.is_computed && !metric.is_bound && metric.value != 0.0 => {}
                 _ => report.attributes.push(object),
             }
+        }
+        report.is_bare = report.attributes.is_empty() && actual.is_empty();
+        // A value that was asked for is the objective only where nothing else can be.
+        let is_unbound =
+            |one: &&Object| matches!(one.body, Body::Metric(metric) if !metric.is_bound);
+        if report.attributes.iter().filter(is_unbound).count() > 1 {
+            let is_value = |one: &mut Object| matches!(one.body, Body::Metric(metric) if metric.is_computed && !metric.is_bound && metric.value != 0.0);
+            report.is_vague = report.attributes.extract_if(.., is_value).count() > 0;
         }
         // Routers that follow the drafts of RFC 8231 have only that one list.
         let has_metrics = report.attributes.iter().any(is_metric);
@@ -69,6 +79,7 @@ impl Report {
                 {
                     report.attributes.push(object)
                 }
+                Body::Metric(metric) => report.is_vague |= !has_metrics && !metric.is_bound,
                 _ => {}
             }
         }

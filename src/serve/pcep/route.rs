@@ -75,15 +75,32 @@ pub fn remains(graph: &Graph, source: Vertex, steps: &[Step]) -> Vec<Edge> {
     path::remains(graph, source, &hops.collect::<Vec<_>>())
 }
 
-/// A router need not report a SID's NAI, nor leave its own name out.
-pub fn is_same(sent: &[Step], reported: &[Step]) -> bool {
-    let is_equal = |pair: (&Step, &Step)| match pair {
-        (Step::Segment(one), Step::Segment(other)) => one.sid == other.sid,
-        (one, other) => one == other,
-    };
-    let own = usize::from(matches!(reported.first(), Some(Step::Hop { .. })));
+/// A router need not report a SID's NAI, nor leave out a first hop that `is_own`.
+pub fn is_same(sent: &[Step], reported: &[Step], is_own: impl Fn(Hop) -> bool) -> bool {
+    let own = usize::from(matches!(reported.first(), Some(Step::Hop { hop, .. }) if is_own(*hop)));
     (sent.len()..=sent.len() + own).contains(&reported.len())
-        && sent.iter().rev().zip(reported.iter().rev()).all(is_equal)
+        && sent.iter().rev().zip(reported.iter().rev()).all(|(one, other)| is_equal(one, other))
+}
+
+/// Whether a recorded route that cannot be followed names nothing off the intended one and its path.
+pub fn lies_on(graph: &Graph, recorded: &[Step], intended: &[Step], path: &[Edge]) -> bool {
+    let ends = |&edge: &Edge| [graph.shape.tails[edge as usize], graph.shape.heads[edge as usize]];
+    let routers: Vec<Vertex> = path.iter().flat_map(ends).collect();
+    recorded.iter().all(|step| match step {
+        Step::Hop { hop, .. } => {
+            let named = path::members(graph, *hop);
+            named.is_empty() || named.iter().any(|router| routers.contains(router))
+        }
+        Step::Segment(_) => intended.iter().any(|other| is_equal(step, other)),
+        Step::Other(_) => true,
+    })
+}
+
+fn is_equal(one: &Step, other: &Step) -> bool {
+    match (one, other) {
+        (Step::Segment(one), Step::Segment(other)) if one.sid.is_some() => one.sid == other.sid,
+        _ => one == other,
+    }
 }
 
 pub fn words(step: &Step) -> String {

@@ -1,6 +1,6 @@
 //! Finds a path that its router can signal: with a strict hop for each link, or with few enough SIDs.
 
-use std::net::IpAddr;
+use std::{collections::HashSet, net::IpAddr};
 
 use super::{
     intent::{self, DEPTH, Intent},
@@ -163,8 +163,8 @@ impl Search<'_, '_> {
         places: &mut Places,
         all: impl Iterator<Item = &'e Exclusion>,
     ) -> Result<(), Failure> {
-        let graph = self.job.graph;
-        for exclusion in all {
+        let (graph, mut seen) = (self.job.graph, HashSet::new());
+        for exclusion in all.filter(|one| seen.insert(&one.resource)) {
             match exclusion.resource {
                 _ if self.job.budget.is_spent() => return Err(Failure::GaveUp),
                 Resource::Interfaces(hop) => places.avoid_interfaces(graph, hop),

@@ -11,8 +11,9 @@ use tokio::time::sleep;
 
 use super::{
     Pce,
+    facts::Facts,
     judge::{Case, Seen, Verdict},
-    lsps::{Facts, Lsp},
+    lsps::Lsp,
     pacing::Gates,
 };
 use crate::{api::LspHealth, collect::clock, model::Tick, path::Segmenter};
@@ -46,8 +47,8 @@ struct Steward {
 
 pub async fn run(pce: Arc<Pce>) {
     let mut steward = Steward { pce, gates: Gates::default(), next_due: None };
-    // Those that are due come before a round of all, which takes at most a fifth of the time.
-    let (mut due, mut round, mut is_round_owed) = (Tasks::new(), Tasks::new(), false);
+    // Looks and the searches that are due take turns. A round of all comes last, for a fifth of the time.
+    let ([mut looks, mut due, mut round], mut is_round_owed) = <([Tasks; 3], bool)>::default();
     let (mut news, mut next_look, mut next_round) = (None, Tick::START, Tick::START);
     loop {
         let snapshot = steward.pce.published.latest();
@@ -62,19 +63,17 @@ pub async fn run(pce: Arc<Pce>) {
             && (latest != news || steward.next_due.is_some_and(|time| time <= now))
         {
             if std::mem::replace(&mut news, latest) != latest {
-                let mut all = steward.tasks(|_| true);
-                while !all.is_empty() {
-                    steward.work(&mut all, false).await;
-                }
-                is_round_owed = true;
+                (looks, is_round_owed) = (steward.tasks(|_| true), true);
+                steward.work(&mut looks, false).await;
             }
             (due, next_look) = (steward.due(), clock::now().tick + PAUSE);
         }
         if round.is_empty() && now >= next_round && std::mem::take(&mut is_round_owed) {
             (round, next_round) = (steward.tasks(Lsp::is_movable), now + PAUSE);
         }
-        if !due.is_empty() {
+        if !due.is_empty() || !looks.is_empty() {
             steward.work(&mut due, true).await;
+            steward.work(&mut looks, false).await;
         } else if !round.is_empty() {
             steward.work(&mut round, true).await;
             next_round = next_round + clock::now().tick.since(now) * 5;
@@ -85,17 +84,18 @@ pub async fn run(pce: Arc<Pce>) {
 }
 
 impl Steward {
-    /// Those of one lens come together.
+    /// The routers take turns, so that one's LSPs cannot hold up another's. Each has its oldest look first.
     fn tasks(&self, mut is_wanted: impl FnMut(&Lsp) -> bool) -> Tasks {
         let mut tasks = Vec::new();
         for handle in self.pce.handles() {
-            tasks.extend(handle.lock().lsps.iter().filter(|lsp| is_wanted(lsp)).map(Task::from));
+            let mut own = Vec::from_iter(
+                handle.lock().lsps.iter().filter(|lsp| is_wanted(lsp)).map(Task::from),
+            );
+            own.sort_by_key(|task| task.seen.as_ref().map(|seen| seen.version));
+            tasks.extend(own.into_iter().enumerate());
         }
-        tasks.sort_by_key(|task| {
-            let lens = task.facts.intent.policy.lens;
-            (lens.topology, lens.application.map(|application| application as u8), lens.te_from_igp)
-        });
-        tasks.into()
+        tasks.sort_by_key(|(turn, _)| *turn);
+        tasks.into_iter().map(|(_, task)| task).collect()
     }
 
     /// Those without a path come first.
@@ -114,17 +114,20 @@ impl Steward {
         tasks
     }
 
-    /// Takes at least one task off the list.
+    /// Takes at least one task off the list, and only those that have its lens.
     async fn work(&mut self, tasks: &mut Tasks, may_search: bool) {
         let Some(lens) = tasks.front().map(|task| task.facts.intent.policy.lens) else { return };
         let (pacing, mut taken) = (self.pce.settings().pacing, std::mem::take(tasks));
         let slice = SLICE.min(self.pce.searches.settings.max_time / 4);
         let job = self.pce.searches.run_aside(lens, 0, move |job| {
             let (begun, mut segmenter) = (Instant::now(), Segmenter::new(job.graph));
-            let (mut findings, mut moves) = (Vec::new(), 0);
-            while let Some(task) = taken.pop_front_if(|task| task.facts.intent.policy.lens == lens)
-            {
-                if may_search || task.seen.as_ref().is_none_or(|seen| !seen.is_current(job.graph)) {
+            let (mut findings, mut others, mut moves) = (Vec::new(), Vec::new(), 0);
+            while let Some(task) = taken.pop_front() {
+                if task.facts.intent.policy.lens != lens {
+                    others.push(task);
+                } else if may_search
+                    || task.seen.as_ref().is_none_or(|seen| !seen.is_current(job.graph))
+                {
                     let case = Case::new(job, &mut segmenter, &task.facts);
                     let seen = case.seen();
                     let verdict = may_search
@@ -137,6 +140,7 @@ impl Steward {
                     }
                 }
             }
+            others.into_iter().rev().for_each(|task| taken.push_front(task));
             Ok((findings, taken))
         });
         let Ok((findings, rest)) = job.await else { return sleep(PAUSE).await };
@@ -168,6 +172,7 @@ impl Steward {
             None if is_movable && is_synced => {
                 if is_news {
                     course.due = (health != LspHealth::Ok).then_some(now.tick);
+                    self.next_due = self.next_due.into_iter().chain(course.due).min();
                 }
                 return false;
             }

@@ -88,7 +88,7 @@ fn notes(lsp: &Lsp) -> Vec<String> {
             units::time(Some(now.advanced_to(due).wall.into()))
         )
     }));
-    let obscure = "it is moved only when it must be, as tedd does not remember its objective";
+    let obscure = "it is moved only when it must be, as tedd does not know its objective";
     notes.extend((facts.is_obscure && facts.hindrance.is_none()).then(|| obscure.to_owned()));
     notes
 }

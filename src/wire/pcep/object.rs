@@ -144,6 +144,8 @@ pub struct Lspa {
     pub setup_priority: u8,
     pub holding_priority: u8,
     pub flags: u8,
+    /// They are not kept, and so not sent.
+    pub has_tlvs: bool,
 }
 
 impl Lspa {
@@ -234,6 +236,7 @@ impl Body {
             (SERO, 1) => Self::Sero(Step::decode_all(body, false)?),
             (SRRO, 1) => Self::Srro(Step::decode_all(body, true)?),
             (LSPA, 1) => {
+                let has_tlvs = body.0.len() > 16;
                 let [exclude_any, include_any, include_all, last] = with_tlvs(body)?.0;
                 let [setup_priority, holding_priority, flags, _] = last.to_be_bytes();
                 Self::Lspa(Lspa {
@@ -243,6 +246,7 @@ impl Body {
                     setup_priority,
                     holding_priority,
                     flags,
+                    has_tlvs,
                 })
             }
             (NOTIFICATION | ERROR | CLOSE | OF, 1) => {

@@ -54,7 +54,7 @@ pub struct Exclusion {
     pub is_desired: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Resource {
     Interfaces(Hop),
     Nodes(Hop),

@@ -10,7 +10,7 @@ fn lspa(masks: [u32; 3], priority: u8) -> Body {
         include_all,
         setup_priority: priority,
         holding_priority: priority,
-        flags: 0,
+        ..Lspa::default()
     })
 }
 
@@ -18,7 +18,7 @@ fn gigabits(number: f32) -> Body {
     Body::Bandwidth(number * 125e6)
 }
 
-fn xro(all: &[(Resource, bool)]) -> Body {
+pub fn xro(all: &[(Resource, bool)]) -> Body {
     let exclusions = all
         .iter()
         .cloned()

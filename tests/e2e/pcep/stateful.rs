@@ -4,11 +4,11 @@ use api::LspHealth;
 
 use super::*;
 
-fn number(update: &Message) -> u32 {
+pub fn number(update: &Message) -> u32 {
     if let Body::Lsp(lsp) = &update.objects[1].body { lsp.id } else { panic!("{update:?}") }
 }
 
-fn undelegated(number: u32) -> Lsp {
+pub fn undelegated(number: u32) -> Lsp {
     Lsp { flags: lsp(number).flags & !Lsp::DELEGATED, ..lsp(number) }
 }
 
@@ -153,10 +153,7 @@ fn a_quiet_link_gets_one_lsp_and_the_others_wait_for_its_metrics() {
     pcc.settle();
     net.change([1, 3], |wire| wire.utilized = 5);
     wait_for("all to be well", || {
-        net.lsps()
-            .iter()
-            .all(|lsp| lsp.health() == LspHealth::Ok && lsp.notes.is_empty())
-            .then_some(())
+        net.lsps().iter().all(|lsp| lsp.health() == LspHealth::Ok && !is_held(&lsp)).then_some(())
     });
 }
 

@@ -11,7 +11,8 @@ pub use self::orders::Receipt;
 use super::{
     intent::OBJECTIVES,
     journal::Journal,
-    lsps::{Ledger, Lsps},
+    ledger::Ledger,
+    lsps::Lsps,
     queue::Queue,
     session::{Reason, Session, errors_in},
     settings::{Feature, Peer, Settings},
@@ -32,6 +33,8 @@ pub struct Pcc {
     queue: Queue,
     /// By SRP id.
     orders: HashMap<u32, Order>,
+    /// The LSP of each update, by SRP id.
+    updates: HashMap<u32, u32>,
     last_srp: u32,
     /// The SID of the last Open.
     openings: u8,
@@ -39,6 +42,7 @@ pub struct Pcc {
     /// That of its certificate.
     fingerprint: Option<String>,
     has_sent_utilization: bool,
+    has_reported_exclusions: bool,
     /// It was told that tedd is unavailable, has not asked since, and may be one that never does.
     pub is_turned_away: bool,
     reopen_at: Option<Tick>,
@@ -64,11 +68,13 @@ impl Pcc {
             journal: Journal::new(address, now),
             queue: Queue::default(),
             orders: HashMap::new(),
+            updates: HashMap::new(),
             last_srp: 0,
             openings: 0,
             phase: Phase::Down,
             fingerprint: None,
             has_sent_utilization: false,
+            has_reported_exclusions: false,
             is_turned_away: false,
             reopen_at: None,
         }
@@ -212,9 +218,11 @@ impl Pcc {
             if std::mem::replace(&mut self.phase, Phase::Down) == Phase::Up {
                 self.journal.since = now;
             }
-            self.lsps.end_session();
-            (self.queue, self.orders, self.last_srp, self.reopen_at) = Default::default();
-            (self.has_sent_utilization, self.is_turned_away) = (false, false);
+            self.lsps.end_session(self.settings.limits);
+            (self.queue, self.orders, self.updates, self.last_srp, self.reopen_at) =
+                Default::default();
+            (self.has_sent_utilization, self.has_reported_exclusions, self.is_turned_away) =
+                Default::default();
         }
     }
 }

@@ -54,6 +54,11 @@ impl Pcc {
         self.journal
             .info(&format!("sent LSP {} the route {}, as {why}", lsp.name, words.join(" ")), now);
         self.journal.count_update(health);
+        if self.updates.len() > 2 * self.settings.limits.lsps {
+            self.updates =
+                self.lsps.iter().filter_map(|lsp| Some((lsp.course.pending?, lsp.id))).collect();
+        }
+        self.updates.insert(srp, id);
         let course = &mut self.lsps.get_mut(id)?.course;
         course.record(srp, now);
         course.due = Some(course.ready_at(&self.settings.pacing, false));
@@ -153,28 +158,25 @@ impl Pcc {
             let answer = match (&order.creation, &error) {
                 (Some(_), Some(error)) => Err(error.clone()),
                 (Some(_), None) => after.clone().ok_or("the router has removed it".to_owned()),
-                (None, _) => before.clone().ok_or(String::new()),
+                (None, _) => {
+                    self.lsps.forget(id);
+                    before.clone().ok_or(String::new())
+                }
             };
             drop(order.reply.send(answer));
         }
     }
 
     pub(super) fn take_refusal(&mut self, message: &Message) {
-        let why = format!("the router answered with {}", errors_in(message));
-        let mut ids: Vec<u32> = message
-            .bodies()
-            .filter_map(|body| if let Body::Srp(srp) = body { Some(srp.id) } else { None })
-            .collect();
-        ids.sort_unstable();
-        for (_, order) in self.orders.extract_if(|id, _| ids.binary_search(id).is_ok()) {
-            drop(order.reply.send(Err(why.clone())));
-        }
-        let is_refused =
-            |lsp: &&Lsp| lsp.course.pending.is_some_and(|id| ids.binary_search(&id).is_ok());
-        let refused = self.lsps.iter().take_while(|_| !ids.is_empty()).filter(is_refused);
-        for id in Vec::from_iter(refused.map(|lsp| lsp.id)) {
-            if let Some(lsp) = self.lsps.get_mut(id) {
-                (lsp.course.pending, lsp.course.error) = (None, Some(why.as_str().into()));
+        let why: Arc<str> = format!("the router answered with {}", errors_in(message)).into();
+        for body in message.bodies() {
+            let Body::Srp(Srp { id, .. }) = body else { continue };
+            if let Some(order) = self.orders.remove(id) {
+                drop(order.reply.send(Err(why.to_string())));
+            }
+            let lsp = self.updates.remove(id).and_then(|lsp| self.lsps.get_mut(lsp));
+            if let Some(lsp) = lsp.filter(|lsp| lsp.course.pending == Some(*id)) {
+                (lsp.course.pending, lsp.course.error) = (None, Some(Arc::clone(&why)));
             }
         }
     }
@@ -195,7 +197,7 @@ impl Pcc {
         let mut objects = intent.objects.clone();
         objects.retain(|object| match object.body {
             Body::Utilization { .. } => self.has_sent_utilization,
-            Body::Xro { .. } => false,
+            Body::Xro { .. } => self.has_reported_exclusions,
             _ => true,
         });
         in_order(&mut objects);

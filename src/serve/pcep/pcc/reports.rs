@@ -4,7 +4,8 @@ use super::Pcc;
 use crate::{
     model::Now,
     serve::pcep::{
-        lsps::{Refusal, Terms},
+        facts::Terms,
+        lsps::Refusal,
         report::{self, Report},
         session::Reason,
     },
@@ -27,6 +28,8 @@ const LSP_ERRORS: [&str; 8] = [
 
 impl Pcc {
     pub(super) fn take_reports(&mut self, objects: Vec<Object>, now: Now) {
+        self.has_reported_exclusions |=
+            objects.iter().any(|one| matches!(one.body, Body::Xro { .. }));
         for mut report in report::split(objects) {
             let Some(open) = self.session.agreed() else { return };
             if open.stateful.is_none() {
@@ -72,6 +75,7 @@ impl Pcc {
             limits: self.settings.limits,
             ipv6_topology: self.settings.ipv6_topology,
             may_update: self.session.can(Open::UPDATES),
+            has_setup: self.offers(srp.setup),
             msd: self.msd(),
         };
         match self.lsps.apply(head, report, origin, &terms, now.tick) {

@@ -189,6 +189,12 @@ fn terms(
             quoted(name)
         )));
     }
+    if let Some(why) = existing.and_then(|lsp| lsp.facts.hindrance.as_ref()) {
+        return Err(unready(
+            pcc.address,
+            &format!("has an LSP of that name that is never moved, as {why}"),
+        ));
+    }
     Ok((setup, pcc.msd(), existing.cloned()))
 }
 
