@@ -69,7 +69,11 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
             block_on(agent::run(args, config, remote))?;
         }
         Command::Demo { listen } => {
-            let (config, backbone) = demo::prepare(settings(None, &listen)?);
+            let folder = tempfile::tempdir().ok();
+            let (config, backbone) = demo::prepare(
+                settings(None, &listen)?,
+                folder.as_ref().map(|folder| folder.path()),
+            );
             let daemon = Daemon::new(config, &[])?;
             let addresses = daemon.addresses()?;
             out.line(demo::introduction(&backbone, &addresses))?;

@@ -12,6 +12,7 @@ mod netlink;
 mod overrides;
 mod paths;
 mod pcep;
+mod router;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -67,6 +68,7 @@ pub struct Config {
     pub limits: Limits,
     pub paths: serve::paths::Settings,
     pub pcep: Option<serve::pcep::Settings>,
+    pub sites: Vec<serve::map::Site>,
     pub state: Option<store::Settings>,
     pub capture: collect::capture::Settings,
     pub ted: ted::Settings,
@@ -115,13 +117,7 @@ struct Sections {
     #[serde(rename = "override")]
     overrides: Vec<overrides::Section>,
     damping: damping::Section,
-    router: Vec<Router>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a table")]
-struct Router {
-    nodes: Vec<String>,
+    router: Vec<router::Section>,
 }
 
 impl Sections {
@@ -140,10 +136,7 @@ impl Sections {
                 "is the same as grpc.listen; each needs its own port",
             ));
         }
-        if let Some(index) = self.router.iter().position(|router| router.nodes.len() < 2) {
-            let what = "has fewer than two names; list the nodes that are one router";
-            return Err(Problem::new(format!("router[{index}].nodes"), what));
-        }
+        let (routers, sites) = router::check(self.router)?;
         let (bgp, mut capture) = self.bgp.check(folder, &mut warnings)?;
         let bmp = self.bmp.map(bmp::Section::check).transpose()?;
         let igp = igp::check(&self.isis, &self.ospf, capture.asn, folder)?;
@@ -155,10 +148,11 @@ impl Sections {
         let ted = ted::Settings {
             damping: self.damping.check(&mut warnings)?,
             sync_wait: self.sync_wait.map_or(ted::Settings::default().sync_wait, |span| span.0),
-            routers: self.router.into_iter().map(|router| router.nodes).collect(),
+            routers,
             own_nodes: igp.iter().flat_map(collect::igp::Settings::own_nodes).collect(),
         };
         Ok(Config {
+            sites,
             netlink: netlink::check(self.netlink)?,
             agent: self.agent.check(folder)?,
             overrides: overrides::check(self.overrides, &mut warnings)?,

@@ -202,6 +202,7 @@ impl Daemon {
             config.paths.clone(),
             config.pcep.clone(),
         );
+        service.atlas.set_sites(config.sites.clone());
         let (stop, (intake, reports)) = (service.stop.clone(), mpsc::channel(INTAKE_REPORTS));
         let ((peers, revisions), (bmp_allow, allowed)) = (
             mpsc::channel(1),

@@ -88,6 +88,7 @@ impl Reloader {
         for (gate, listener) in self.service.gates.iter().zip([&config.grpc, &config.http]) {
             gate.set_policy(listener.policy());
         }
+        self.service.atlas.set_sites(config.sites);
         self.keeper.show(config.is_writable);
         self.bmp_allow.send_replace(config.bmp.map(|bmp| bmp.allow).unwrap_or_default());
         let (mut overrides, sources) = (self.overrides.clone(), Arc::clone(&self.service.sources));
@@ -122,7 +123,7 @@ fn needing_a_restart(old: &Config, new: &Config) -> Vec<&'static str> {
         ("[bmp]", station(old) != station(new)),
         ("[[isis]] or [[ospf]]", old.igp != new.igp),
         ("[[netlink]]", old.netlink != new.netlink),
-        ("[[router]]", old.ted.routers != new.ted.routers),
+        ("the nodes that [[router]] joins", old.ted.routers != new.ted.routers),
     ];
     changes.into_iter().filter(|(_, differs)| *differs).map(|(name, _)| name).collect()
 }

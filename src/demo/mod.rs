@@ -5,6 +5,7 @@ mod cities;
 
 use std::{
     net::{IpAddr, Ipv4Addr, SocketAddr},
+    path::Path,
     time::Duration,
 };
 
@@ -19,15 +20,29 @@ use crate::{
     collect::bgp::{self, PeerSettings},
     config::Config,
     daemon::{Addresses, Daemon},
+    model::Location,
+    serve::map::Site,
+    store,
     wire::bgp::{Open, end_of_rib, keepalive},
 };
 
 const STEP: Duration = Duration::from_secs(2);
 /// Short enough to see good news arrive while watching.
 const HOLD: Duration = Duration::from_secs(20);
+const HISTORY_AGE: Duration = Duration::from_secs(86_400);
+const HISTORY_BYTES: u64 = 64 << 20;
 
-/// Adds the built-in speaker to `config` as a peer.
-pub fn prepare(mut config: Config) -> (Config, Backbone) {
+/// Adds the built-in speaker to `config` as a peer. With a folder, there is a history.
+pub fn prepare(mut config: Config, folder: Option<&Path>) -> (Config, Backbone) {
+    config.state = folder.map(|folder| store::Settings {
+        folder: folder.into(),
+        max_age: HISTORY_AGE,
+        max_bytes: HISTORY_BYTES,
+    });
+    let site = |(name, north, east): (&str, f64, f64)| {
+        Some(Site { names: vec![name.to_owned()], location: Location::new(north, east)? })
+    };
+    config.sites = cities::CITIES.into_iter().filter_map(site).collect();
     let loopback = IpAddr::from(Ipv4Addr::LOCALHOST);
     let peer = PeerSettings {
         passive: true,
@@ -50,6 +65,7 @@ pub fn introduction(backbone: &Backbone, Addresses { grpc, http, .. }: &Addresse
     format!(
         "A made-up backbone of {cities} cities and {links} links is feeding tedd over BGP-LS.\n\
          Its traffic moves, and now and then something breaks. Good news is held for {}s.\n\n\
+         See its map at http://{http}/\n\n\
          In another terminal, try:\n\n  \
          {tedd} links --sort lbu\n  \
          {tedd} links --anomalous\n  \

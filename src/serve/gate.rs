@@ -56,7 +56,7 @@ const FAREWELL: Duration = Duration::from_secs(2);
 const MAX_HEADER_BYTES: usize = 64 << 10;
 /// Beside the watchers. Each may hold a request or an answer of a few MiB.
 const OTHER_CALLS: Limit = Limit { total: 1024, per_client: 128 };
-/// They need no credentials, so they take no place from anyone else.
+/// They and the map's files need no credentials, so they take no place from anyone else.
 const HEALTH_CHECKS: Limit = Limit { total: usize::MAX, per_client: 64 };
 /// The first byte of every TLS connection.
 const TLS_HANDSHAKE: u8 = 22;
@@ -226,10 +226,12 @@ impl Gate {
         routes: Router,
         mut request: Request<Incoming>,
     ) -> Result<Response, Infallible> {
-        let (role, refuse): (_, fn(Status) -> Response) = match self.protocol {
-            Protocol::Grpc => (grpc::role(request.uri().path()), Status::into_http),
-            Protocol::Http => (http::role(request.uri().path()), http::refuse),
+        let uri = request.uri().clone();
+        let (role, refuse): (_, fn(&str, Status) -> Response) = match self.protocol {
+            Protocol::Grpc => (grpc::role(uri.path()), |_, status| status.into_http()),
+            Protocol::Http => (http::role(uri.path()), http::refuse),
         };
+        let refuse = |status| refuse(uri.path(), status);
         let quota = if role == Role::Anyone { &self.health_checks } else { &self.calls };
         let admitted = visitor.admit(&self.policy.borrow(), role, &request);
         let place = match admitted.and_then(|()| quota.take(visitor.address)) {

@@ -17,7 +17,7 @@ use crate::{
         ted_service_server::{TedService, TedServiceServer},
     },
     render,
-    ted::{Cursor, Selection},
+    ted::Selection,
 };
 
 /// Room for a filter with its longest lists.
@@ -98,10 +98,7 @@ impl TedService for Service {
     }
 
     async fn watch(&self, request: Request<api::WatchRequest>) -> Answer<Self::WatchStream> {
-        let (client, api::WatchRequest { filter, cursor }) =
-            (caller(&request)?, request.into_inner());
-        let cursor = cursor.map(|api::Cursor { epoch, version }| Cursor { epoch, version });
-        Service::watch(self, client, query::filter(filter)?, cursor).map(Response::new)
+        Service::watch(self, caller(&request)?, request.into_inner()).map(Response::new)
     }
 
     async fn get_link(

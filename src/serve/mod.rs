@@ -1,4 +1,4 @@
-//! What the daemon answers: gRPC, PCEP, JSON and Prometheus metrics, from immutable snapshots and the history.
+//! What the daemon answers: gRPC, PCEP, JSON, the map and Prometheus metrics, from immutable snapshots and the history.
 
 pub mod access;
 pub mod document;
@@ -8,6 +8,7 @@ pub mod http;
 pub mod ingest;
 pub mod keeper;
 mod link_metrics;
+pub mod map;
 mod metrics;
 mod outlet;
 mod past;
@@ -55,6 +56,7 @@ pub struct Service {
     consultations: Arc<Quota>,
     pub searches: Arc<Workers>,
     pub pce: Option<Arc<Pce>>,
+    pub atlas: map::Atlas,
     pub stop: CancellationToken,
 }
 
@@ -83,6 +85,7 @@ impl Service {
             watchers: Quota::new("watchers", watchers),
             transfers: Quota::new("snapshots and scrapes at once", TRANSFERS),
             consultations: Quota::new("readings of the history at once", CONSULTATIONS),
+            atlas: map::Atlas::default(),
             stop,
         })
     }

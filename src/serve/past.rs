@@ -9,7 +9,7 @@ use crate::{
     api::{self, parse},
     model::{Now, Observation, text::quoted},
     store::{self, LinkName, Past, Store},
-    ted::{self, Filter, Selection, Ted, View},
+    ted::{self, Filter, Selection, Snapshot, Ted, View},
 };
 
 const DEFAULT_CHANGES: usize = 1000;
@@ -29,6 +29,16 @@ impl Service {
         }
         let joins = self.published.latest().joins();
         self.consult(client, move |store| Ok(choose(store.at(time)?, filter, &joins))).await
+    }
+
+    /// It has the objects of that time, but not their sources or states.
+    pub(super) async fn past_ted(
+        &self,
+        client: IpAddr,
+        time: SystemTime,
+    ) -> Result<(Arc<Snapshot>, Place), Status> {
+        let joins = self.published.latest().joins();
+        self.consult(client, move |store| Ok(revived(&store.at(time)?.objects, &joins))).await
     }
 
     pub(super) async fn link_history(
@@ -97,25 +107,11 @@ impl Service {
 
 /// Names in the filter mean what they meant then.
 fn choose(mut past: Past, filter: Arc<Filter>, joins: &[Vec<String>]) -> Past {
-    let observation = |stored: &store::Stored| parse::observation(stored.object()).ok();
     let has_names = !filter.nodes.is_empty() || !filter.areas.is_empty();
     let has_more_than_kinds =
         *filter != Filter { kinds: filter.kinds.clone(), ..Filter::default() };
-    let mut then = Ted::new(
-        0,
-        ted::Settings { routers: joins.to_vec(), ..Default::default() },
-        vec![ted::RESTORED],
-        Now::START,
-    );
-    if has_names {
-        then.restore(
-            past.objects.iter().filter_map(observation).collect(),
-            std::time::Duration::MAX,
-            Now::START,
-        );
-        then.commit(Now::START);
-    }
-    let selection = Selection::new(filter, &then.snapshot());
+    let selection =
+        Selection::new(filter, &revived(if has_names { &past.objects } else { &[] }, joins));
     past.objects.retain(|stored| {
         selection.wants(stored.kind)
             && (!has_more_than_kinds
@@ -125,4 +121,20 @@ fn choose(mut past: Past, filter: Arc<Filter>, joins: &[Vec<String>]) -> Past {
                     .is_some_and(|key| selection.passes(&key)))
     });
     past
+}
+
+fn observation(stored: &store::Stored) -> Option<Observation> {
+    parse::observation(stored.object()).ok()
+}
+
+fn revived(objects: &[store::Stored], joins: &[Vec<String>]) -> Arc<Snapshot> {
+    let settings = ted::Settings { routers: joins.to_vec(), ..Default::default() };
+    let mut then = Ted::new(0, settings, vec![ted::RESTORED], Now::START);
+    then.restore(
+        objects.iter().filter_map(observation).collect(),
+        std::time::Duration::MAX,
+        Now::START,
+    );
+    then.commit(Now::START);
+    then.snapshot()
 }

@@ -25,9 +25,10 @@ impl Service {
     pub(super) fn watch(
         &self,
         client: IpAddr,
-        filter: Arc<Filter>,
-        cursor: Option<Cursor>,
+        request: api::WatchRequest,
     ) -> Result<Pieces<WatchResponse>, Status> {
+        let filter = super::query::filter(request.filter)?;
+        let cursor = request.cursor.map(|api::Cursor { epoch, version }| Cursor { epoch, version });
         let place = self.watchers.take(client)?;
         let (outlet, pieces) = Outlet::new();
         let (published, stop) = (Arc::clone(&self.published), self.stop.clone());

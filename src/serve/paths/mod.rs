@@ -8,9 +8,9 @@ mod route;
 mod watch;
 mod workers;
 
-use std::sync::Arc;
+use std::{net::IpAddr, sync::Arc};
 
-use tonic::{Request, Response};
+use tonic::{Request, Response, Status};
 
 pub use self::{
     route::Codes,
@@ -28,6 +28,23 @@ use crate::{
 
 pub struct Paths(pub Arc<Service>);
 
+impl Service {
+    pub(super) async fn compute_path(
+        &self,
+        client: IpAddr,
+        request: api::ComputePathRequest,
+    ) -> Result<api::ComputePathResponse, Status> {
+        let (time, request) = (request.time_limit_ms, question::path(request)?);
+        let work = self.searches.run(client, request.policy.lens, time, move |job| {
+            let places = Places::new(job.graph, &request).map_err(question::misnamed)?;
+            let found = job.count(path::compute(job.graph, &request.policy, &places, job.budget));
+            Ok(answer::Writer::new(job.graph, &request.policy, &places.excluded)
+                .path_response(found))
+        });
+        work.await
+    }
+}
+
 #[tonic::async_trait]
 impl PathService for Paths {
     type WatchPathStream = Pieces<api::PathEvent>;
@@ -36,15 +53,7 @@ impl PathService for Paths {
         &self,
         call: Request<api::ComputePathRequest>,
     ) -> Answer<api::ComputePathResponse> {
-        let (client, request) = (caller(&call)?, call.into_inner());
-        let (time, request) = (request.time_limit_ms, question::path(request)?);
-        let work = self.0.searches.run(client, request.policy.lens, time, move |job| {
-            let places = Places::new(job.graph, &request).map_err(question::misnamed)?;
-            let found = job.count(path::compute(job.graph, &request.policy, &places, job.budget));
-            Ok(answer::Writer::new(job.graph, &request.policy, &places.excluded)
-                .path_response(found))
-        });
-        work.await.map(Response::new)
+        self.0.compute_path(caller(&call)?, call.into_inner()).await.map(Response::new)
     }
 
     async fn compute_tree(

@@ -1,17 +1,20 @@
-//! The HTTP routes: metrics, health, and the TED as JSON.
+//! The HTTP routes: metrics, health, the TED as JSON, and the map.
 
-use std::{net::IpAddr, sync::Arc};
+mod parameters;
+
+use std::{convert::Infallible, net::IpAddr, sync::Arc};
 
 use axum::{
     Extension, Router,
     body::Body,
     extract::{Path, Query, State},
-    http::{HeaderValue, StatusCode, header},
+    http::{HeaderValue, StatusCode, Uri, header},
     middleware,
     response::{IntoResponse, Response},
     routing::get,
 };
 use serde::Serialize;
+use tokio_stream::StreamExt;
 use tonic::{Code, Status};
 
 use super::{
@@ -19,19 +22,20 @@ use super::{
     access::Role,
     document::{Document, encode},
     gate::Caller,
-    link_metrics, metrics, pcep, query,
+    link_metrics,
+    map::{self, Atlas},
+    metrics, pcep, query,
 };
 use crate::{
-    api::{self, ObjectKind, words},
-    formats::moment,
-    model::text::quoted,
+    api::{self, ObjectKind},
     ted::Selection,
 };
 
 const JSON: &str = "application/json";
-const INDEX: &str = "tedd\n\n/metrics\n/healthz\n/readyz\n/api/v1/status\n/api/v1/snapshot\n/api/v1/nodes\n\
+const INDEX: &str = "tedd\n\n/\n/metrics\n/healthz\n/readyz\n/api/v1/status\n/api/v1/snapshot\n/api/v1/nodes\n\
                      /api/v1/nodes/NAME\n/api/v1/links\n/api/v1/links/ID\n/api/v1/links/ID/history\n\
-                     /api/v1/prefixes\n/api/v1/lsps\n";
+                     /api/v1/prefixes\n/api/v1/watch\n/api/v1/path?from=NAME&to=NAME\n/api/v1/lsps\n";
+const CHALLENGE: [(header::HeaderName, &str); 1] = [(header::WWW_AUTHENTICATE, "Bearer")];
 
 type Shared = State<Arc<Service>>;
 type Client = Extension<Caller>;
@@ -45,7 +49,9 @@ pub fn routes(service: Arc<Service>, max_links: Option<usize>) -> Router {
         })
     };
     Router::new()
-        .route("/", get(INDEX))
+        .route("/", get(async || map::page()))
+        .route("/map/layout", get(layout))
+        .route("/api/v1", get(INDEX))
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
         .route(
@@ -59,28 +65,50 @@ pub fn routes(service: Arc<Service>, max_links: Option<usize>) -> Router {
         .route("/api/v1/nodes", objects(Some(ObjectKind::Node)))
         .route("/api/v1/links", objects(Some(ObjectKind::Link)))
         .route("/api/v1/prefixes", objects(Some(ObjectKind::Prefix)))
+        .route("/api/v1/watch", get(watch))
+        .route("/api/v1/path", get(path))
         .route("/api/v1/lsps", get(lsps))
         .route("/api/v1/nodes/{name}", get(node))
         .route("/api/v1/links/{id}", get(link))
         .route("/api/v1/links/{id}/history", get(history))
-        .fallback(async || Refusal(Status::not_found("there is no such page; / lists them")))
-        .layer(middleware::map_response(async |response| without_sniffing(response)))
+        .fallback(other)
+        .layer(middleware::map_response(async |response| guarded(response)))
         .with_state(service)
 }
 
 pub fn role(path: &str) -> Role {
-    if matches!(path, "/healthz" | "/readyz") { Role::Anyone } else { Role::Reader }
+    if matches!(path, "/healthz" | "/readyz") || map::is_file(path) {
+        Role::Anyone
+    } else {
+        Role::Reader
+    }
 }
 
-pub fn refuse(status: Status) -> Response {
-    without_sniffing(Refusal(status).into_response())
+pub fn refuse(path: &str, status: Status) -> Response {
+    // A browser cannot be told to send a token, so the page asks for one.
+    let wants_page = path == "/" && status.code() == Code::Unauthenticated;
+    guarded(if wants_page {
+        (StatusCode::UNAUTHORIZED, CHALLENGE, map::page()).into_response()
+    } else {
+        Refusal(status).into_response()
+    })
 }
 
-fn without_sniffing(mut response: Response) -> Response {
+fn guarded(mut response: Response) -> Response {
+    let guards = [
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CONTENT_SECURITY_POLICY, map::POLICY),
+        (header::REFERRER_POLICY, "no-referrer"),
+    ];
     response
         .headers_mut()
-        .insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        .extend(guards.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
+}
+
+async fn other(uri: Uri) -> Result<Response, Refusal> {
+    Ok(map::file(uri.path())
+        .ok_or_else(|| Status::not_found("there is no such page; /api/v1 lists them"))?)
 }
 
 async fn ready(service: Shared) -> impl IntoResponse {
@@ -103,18 +131,47 @@ async fn link(service: Shared, id: Path<String>) -> Result<Response, Refusal> {
     Ok(answer(&query::link(&service.published.latest(), &id)?))
 }
 
-async fn lsps(service: Shared, parameters: Parameters) -> Result<Response, Refusal> {
-    let mut request = api::ListLspsRequest::default();
-    read_parameters(&parameters, |name, value| {
-        match name {
-            "pcc" => value.clone_into(&mut request.pcc),
-            "name" => value.clone_into(&mut request.name),
-            "page_token" => value.clone_into(&mut request.page_token),
-            _ => return Err("the parameters are pcc, name and page_token".to_owned()),
+async fn lsps(service: Shared, pairs: Parameters) -> Result<Response, Refusal> {
+    Ok(answer(&pcep::service::list(&service, &parameters::lsps(&pairs)?)?))
+}
+
+async fn path(service: Shared, client: Client, pairs: Parameters) -> Result<Response, Refusal> {
+    Ok(answer(&service.compute_path(client.0.0, parameters::path(&pairs)?).await?))
+}
+
+/// A line for each message, and a last one for the error that ends them.
+async fn watch(service: Shared, client: Client, pairs: Parameters) -> Result<Response, Refusal> {
+    let lines = service.watch(client.0.0, parameters::watch(&pairs)?)?.map(|message| {
+        Ok::<_, Infallible>(
+            message.map_or_else(|status| line(&error(&status)), |message| line(&message)),
+        )
+    });
+    // Proxies such as nginx would hold the lines back.
+    let headers = [
+        ("content-type", "application/x-ndjson"),
+        ("cache-control", "no-store"),
+        ("x-accel-buffering", "no"),
+    ];
+    Ok((headers, Body::from_stream(lines)).into_response())
+}
+
+async fn layout(
+    State(service): Shared,
+    client: Client,
+    pairs: Parameters,
+) -> Result<Response, Refusal> {
+    let (snapshot, place) = match parameters::at(&pairs)? {
+        Some(time) => {
+            service.past_ted(client.0.0, time).await.map(|(ted, place)| (ted, Some(place)))?
         }
-        Ok(())
+        None => (service.published.latest(), None),
+    };
+    Atlas::check(&snapshot)?;
+    let own = Arc::clone(&service);
+    let pieces = service.transfer(client.0.0, move || {
+        std::iter::once(line(&own.atlas.sheet(&snapshot, place.is_some())))
     })?;
-    Ok(answer(&pcep::service::list(&service, &request)?))
+    Ok(([(header::CONTENT_TYPE, JSON)], Body::from_stream(pieces)).into_response())
 }
 
 fn scrape(
@@ -148,16 +205,7 @@ async fn history(
     id: Path<String>,
     parameters: Parameters,
 ) -> Result<Response, Refusal> {
-    let mut request = api::GetLinkHistoryRequest { id: id.0, ..Default::default() };
-    read_parameters(&parameters, |name, value| {
-        match name {
-            "since" => request.since = Some(time(value)?),
-            "until" => request.until = Some(time(value)?),
-            "limit" => request.limit = value.parse().map_err(|_| "expected a number")?,
-            _ => return Err("the parameters are since, until and limit".to_owned()),
-        }
-        Ok(())
-    })?;
+    let request = api::GetLinkHistoryRequest { id: id.0, ..parameters::history(&parameters)? };
     Ok(answer(&service.link_history(client.0.0, request).await?))
 }
 
@@ -167,8 +215,7 @@ async fn snapshot(
     parameters: &[(String, String)],
     kind: Option<ObjectKind>,
 ) -> Result<Response, Refusal> {
-    let mut request = api::GetSnapshotRequest::default();
-    read_parameters(parameters, |name, value| read_parameter(&mut request, name, value))?;
+    let mut request = parameters::snapshot(parameters)?;
     if let Some(kind) = kind {
         request.filter.get_or_insert_default().kinds = vec![kind.into()];
     }
@@ -187,53 +234,18 @@ async fn snapshot(
     Ok(([(header::CONTENT_TYPE, JSON)], Body::from_stream(pieces)).into_response())
 }
 
-fn read_parameters(
-    parameters: &[(String, String)],
-    mut read: impl FnMut(&str, &str) -> Result<(), String>,
-) -> Result<(), Status> {
-    parameters.iter().try_for_each(|(name, value)| {
-        read(name, value).map_err(|error| {
-            Status::invalid_argument(format!(
-                "parameter {} is {}: {error}",
-                quoted(name),
-                quoted(value)
-            ))
-        })
-    })
-}
-
-fn time(text: &str) -> Result<api::Timestamp, String> {
-    // In a query, the plus of a time zone reads as a space.
-    moment::before_now(text)
-        .or_else(|_| moment::before_now(&text.replace(' ', "+")))
-        .map(Into::into)
-}
-
-fn read_parameter(
-    request: &mut api::GetSnapshotRequest,
-    name: &str,
-    value: &str,
-) -> Result<(), String> {
-    let filter = request.filter.get_or_insert_default();
-    match name {
-        "view" => request.view = words::view(value)?.into(),
-        "protocol" => filter.protocols.extend(words::protocols(value)?.into_iter().map(i32::from)),
-        "at" => request.at = Some(time(value)?),
-        "area" => filter.areas.push(value.to_owned()),
-        "topology" => filter.topology_ids.push(value.parse().map_err(|_| "expected a number")?),
-        "node" => filter.nodes.push(value.to_owned()),
-        "kind" => filter.kinds.push(words::kind(value)?.into()),
-        _ => {
-            return Err(
-                "the parameters are view, at, protocol, area, topology, node and kind".to_owned()
-            );
-        }
-    }
-    Ok(())
-}
-
 fn answer(message: &impl Serialize) -> Response {
-    ([(header::CONTENT_TYPE, JSON)], [encode(message), b"\n".into()].concat()).into_response()
+    ([(header::CONTENT_TYPE, JSON)], line(message)).into_response()
+}
+
+fn line(message: &impl Serialize) -> Vec<u8> {
+    let mut bytes = encode(message);
+    bytes.push(b'\n');
+    bytes
+}
+
+fn error(status: &Status) -> serde_json::Value {
+    serde_json::json!({ "error": status.message() })
 }
 
 /// A gRPC error as an HTTP answer.
@@ -254,11 +266,12 @@ impl IntoResponse for Refusal {
             Code::Unauthenticated => StatusCode::UNAUTHORIZED,
             Code::PermissionDenied => StatusCode::FORBIDDEN,
             Code::NotFound => StatusCode::NOT_FOUND,
-            Code::ResourceExhausted | Code::DeadlineExceeded => StatusCode::SERVICE_UNAVAILABLE,
+            Code::ResourceExhausted | Code::DeadlineExceeded | Code::Unavailable => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        let challenge =
-            (code == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
-        (code, challenge, answer(&serde_json::json!({ "error": self.0.message() }))).into_response()
+        let challenge = (code == StatusCode::UNAUTHORIZED).then_some(CHALLENGE);
+        (code, challenge, answer(&error(&self.0))).into_response()
     }
 }

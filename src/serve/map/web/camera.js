@@ -1,0 +1,158 @@
+// Which part of the map is in view, and the gestures that move it.
+
+import * as address from "./address.js";
+
+/** @typedef {{ x: number, y: number }} Point */
+/** @typedef {Point & { zoom: number, width: number, height: number }} View its middle, and pixels for each unit */
+
+const MARGIN = 56;
+const [MIN_ZOOM, MAX_ZOOM] = [1e-4, 1e5];
+/** A pointer that moves fewer pixels has clicked. */
+const SLIP = 5;
+
+/**
+ * @param {View} view
+ * @param {Point} point
+ */
+export function toScreen({ x, y, zoom, width, height }, point) {
+  return { x: (point.x - x) * zoom + width / 2, y: (point.y - y) * zoom + height / 2 };
+}
+
+/**
+ * @param {View} view
+ * @param {Point} pixel
+ */
+export function toMap({ x, y, zoom, width, height }, pixel) {
+  return { x: (pixel.x - width / 2) / zoom + x, y: (pixel.y - height / 2) / zoom + y };
+}
+
+/**
+ * @param {Point[]} points
+ * @param {{ width: number, height: number }} size
+ * @param {number} least the smallest stretch of the map to show
+ * @returns {View}
+ */
+export function fitted(points, { width, height }, least) {
+  const [across, down] = /** @type {const} */ (["x", "y"]).map((axis) => {
+    const [low, high] = [Math.min, Math.max].map((best) =>
+      points.reduce((most, point) => best(most, point[axis]), points[0]?.[axis] ?? 0),
+    );
+    return { middle: (low + high) / 2, length: Math.max(high - low, least) };
+  });
+  const zoom = Math.max(
+    MIN_ZOOM,
+    Math.min((width - 2 * MARGIN) / across.length, (height - 2 * MARGIN) / down.length),
+  );
+  return { x: across.middle, y: down.middle, zoom, width, height };
+}
+
+/**
+ * The one in the address, if any. That holds the stretch in view, so another screen shows the same part.
+ * @param {{ width: number, height: number }} size
+ * @returns {View | undefined}
+ */
+export function stored({ width, height }) {
+  const [x, y, stretch] = address.get("view").split(",").map(Number);
+  const zoom = Math.min(Math.max(Math.min(width, height) / stretch, MIN_ZOOM), MAX_ZOOM);
+  return Number.isFinite(x + y + stretch) && stretch > 0
+    ? { x, y, zoom, width, height }
+    : undefined;
+}
+
+/** @param {View} view */
+export function store({ x, y, zoom, width, height }) {
+  const decimals = Math.max(0, Math.ceil(Math.log10(zoom)) + 1);
+  address.set({
+    view: [x, y, Math.min(width, height) / zoom].map((value) => value.toFixed(decimals)).join(),
+  });
+}
+
+/**
+ * Takes what is at one pixel to another.
+ * @param {View} view
+ * @param {number} factor
+ * @param {Point} [from]
+ * @param {Point} [to]
+ * @returns {View}
+ */
+export function moved(view, factor, from = { x: view.width / 2, y: view.height / 2 }, to = from) {
+  const [held, zoom] = [
+    toMap(view, from),
+    Math.min(Math.max(view.zoom * factor, MIN_ZOOM), MAX_ZOOM),
+  ];
+  return {
+    ...view,
+    zoom,
+    x: held.x - (to.x - view.width / 2) / zoom,
+    y: held.y - (to.y - view.height / 2) / zoom,
+  };
+}
+
+/**
+ * @param {HTMLElement} element
+ * @param {object} on
+ * @param {(factor: number, from?: Point, to?: Point) => void} on.move
+ * @param {(pixel?: Point) => void} on.hover
+ * @param {(pixel: Point) => void} on.click
+ */
+export function listen(element, { move, hover, click }) {
+  /** @type {Map<number, Point>} */
+  const pointers = new Map();
+  let travel = 0;
+  const pixel = (/** @type {MouseEvent} */ event) => {
+    const { left, top } = element.getBoundingClientRect();
+    return { x: event.clientX - left, y: event.clientY - top };
+  };
+  const grip = () => {
+    const [a, b = a] = pointers.values();
+    return {
+      x: (a.x + b.x) / 2,
+      y: (a.y + b.y) / 2,
+      spread: Math.hypot(a.x - b.x, a.y - b.y) || 1,
+    };
+  };
+  element.onpointerdown = (event) => {
+    if (event.button !== 0) return;
+    element.setPointerCapture(event.pointerId);
+    travel = pointers.size * SLIP;
+    pointers.set(event.pointerId, pixel(event));
+  };
+  element.onpointermove = (event) => {
+    if (!pointers.has(event.pointerId)) return hover(pixel(event));
+    const before = grip();
+    pointers.set(event.pointerId, pixel(event));
+    const after = grip();
+    travel += Math.hypot(after.x - before.x, after.y - before.y);
+    if (travel >= SLIP) move(after.spread / before.spread, before, after);
+  };
+  element.onpointerup = (event) =>
+    pointers.delete(event.pointerId) && travel < SLIP && click(pixel(event));
+  element.onpointercancel = (event) => pointers.delete(event.pointerId);
+  element.onpointerleave = () => hover();
+  const turn = (/** @type {WheelEvent} */ event) => {
+    event.preventDefault();
+    // A pinch on a touchpad comes as small turns with Ctrl.
+    const pixels = event.deltaY * (event.deltaMode ? 30 : 1) * (event.ctrlKey ? 4 : 1);
+    move(2 ** -Math.max(-1, Math.min(1, pixels / 300)), pixel(event));
+  };
+  element.addEventListener("wheel", turn, { passive: false });
+  element.onkeydown = (event) => {
+    const step = (/** @type {number} */ x, /** @type {number} */ y) => () =>
+      move(1, { x, y }, { x: 0, y: 0 });
+    /** @type {Record<string, () => void>} */
+    const actions = {
+      ArrowLeft: step(-80, 0),
+      ArrowRight: step(80, 0),
+      ArrowUp: step(0, -80),
+      ArrowDown: step(0, 80),
+      "+": () => move(1.5),
+      "=": () => move(1.5),
+      "-": () => move(1 / 1.5),
+      0: () => address.set({ view: "" }),
+    };
+    if (event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(actions, event.key))
+      return;
+    event.preventDefault();
+    actions[event.key]();
+  };
+}
