@@ -1,6 +1,11 @@
 //! TLS, certificates and tokens.
 
-use std::{fs, net::TcpStream, process::Command};
+use std::{
+    fs,
+    io::{Read, Write},
+    net::TcpStream,
+    process::Command,
+};
 
 use tedd::api::{Client, ErrorKind, Filter};
 use tempfile::TempDir;
@@ -93,7 +98,15 @@ fn get(
 ) -> Option<(u16, String, String)> {
     let header =
         token.map(|token| format!("Authorization: Bearer {token}\r\n")).unwrap_or_default();
-    exchange(pki::dial(daemon.http, &daemon.path(""), certificate), path, &header)
+    let mut stream = pki::dial(daemon.http, &daemon.path(""), certificate);
+    if path != "/api/v1/watch" {
+        return exchange(stream, path, &header);
+    }
+    // Its answer has no end.
+    let mut start = [0; 12];
+    stream.write_all(format!("GET {path} HTTP/1.0\r\n{header}\r\n").as_bytes()).ok()?;
+    stream.read_exact(&mut start).ok()?;
+    Some((str::from_utf8(&start[9..]).ok()?.parse().ok()?, String::new(), String::new()))
 }
 
 /// Each case is a token and a certificate, and what reading and writing with them give.
@@ -103,10 +116,16 @@ async fn try_everything(settings: &str, cases: &[(Option<&str>, Option<&str>, [C
         serve(&folder).arg("--capture").arg(project("tests/data/frr10-bgpls.pcap")),
         folder,
     );
-    let index = get(&daemon, "/", Some(TOKEN), Some("client")).unwrap().2;
-    let routes = index.lines().filter(|line| line.starts_with('/')).chain(["/"]);
+    let index = get(&daemon, "/api/v1", Some(TOKEN), Some("client")).unwrap().2;
+    let routes =
+        index.lines().filter(|line| line.starts_with('/')).chain(["/api/v1", "/map/layout"]);
     let routes: Vec<_> = routes
-        .map(|route| route.replace("NAME", "10.255.0.1").replace("ID", "10.0.23.3"))
+        .map(|route| {
+            route
+                .replace("to=NAME", "to=10.255.0.2")
+                .replace("NAME", "10.255.0.1")
+                .replace("ID", "10.0.23.3")
+        })
         .collect();
     assert!(routes.len() >= 12);
     for &(token, certificate, [reading, writing]) in cases {

@@ -14,7 +14,9 @@ use crate::{
 
 fn pages() -> Vec<(std::path::PathBuf, String)> {
     let paths = project("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let paths = paths.chain([project("README.md")]);
+    let paths = paths
+        .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
+        .chain([project("README.md")]);
     paths.map(|path| (path.clone(), read_to_string(path).unwrap())).collect()
 }
 

@@ -15,6 +15,7 @@ mod http;
 mod ingest;
 mod interop;
 mod limits;
+mod map;
 mod paths;
 mod pcep;
 mod reload;

@@ -1,6 +1,7 @@
 //! Tests against other projects' programs and files. `scripts/interop` installs what they need and
 //! runs them.
 
+mod browser;
 mod exabgp;
 mod exports;
 mod frr;

@@ -55,7 +55,7 @@ export function clock(time) {
  */
 export const word = (name) =>
   name
-    .replace(/^[A-Z]+_(STATE_)?/, "")
+    .replace(/^[A-Z]+_(STATE_|KIND_)?/, "")
     .toLowerCase()
     .replaceAll("_", "-");
 

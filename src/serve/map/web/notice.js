@@ -4,8 +4,11 @@
 /** @import { Feed } from "./feed.js" */
 
 import { fill, make, part } from "./dom.js";
-import { clock } from "./format.js";
+import { clock, word } from "./format.js";
 import { describe } from "./health.js";
+
+/** Sources of these kinds make no links. */
+const OVERLAYS = ["override", "netlink", "published"];
 
 /** @param {Feed} feed */
 export function showNotice(feed) {
@@ -39,8 +42,9 @@ function notice({ objects, shown, problem, status, lostAt, sheet }) {
   if (sheet.routers.length > 0 && (shown.protocol || shown.area))
     return say("Nothing passes the filter", "Choose another protocol or area.");
   if (shown.at) return say("The TED was empty at that time", "Move the slider, or press Live.");
-  if (status.sources.length > 0) {
-    const sources = status.sources.slice(0, 5).map(describe);
+  const feeders = status.sources.filter(({ kind }) => !OVERLAYS.includes(word(kind)));
+  if (feeders.length > 0) {
+    const sources = feeders.slice(0, 5).map(describe);
     return [
       ...say(
         "The TED is empty",
@@ -67,7 +71,7 @@ function notice({ objects, shown, problem, status, lostAt, sheet }) {
     ["See a made-up network: ", code("tedd demo"), "."],
   ];
   return [
-    ...say("The TED is empty", "This daemon has no source. To give it one:"),
+    ...say("The TED is empty", "This daemon has no source of links. To give it one:"),
     make("ul", "", ...ways.map((way) => make("li", "", ...way))),
   ];
 }

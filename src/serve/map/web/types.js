@@ -51,6 +51,7 @@
 /**
  * @typedef {object} Source
  * @property {string} name
+ * @property {string} kind
  * @property {string} state
  * @property {string} protocol_state
  * @property {string} [since]
