@@ -42,7 +42,7 @@ const tops = new Map();
 export const metricCalled = (key) => METRICS.find((metric) => metric.key === key) ?? METRICS[0];
 
 /**
- * The top level begins near the worst twentieth. The limits move only when that has moved far, so that
+ * The top level begins near the worst hundredth. The limits move only when that has moved far, so that
  * a colour keeps its meaning.
  * @param {Metric} metric
  * @param {Link[]} links
@@ -50,7 +50,7 @@ export const metricCalled = (key) => METRICS.find((metric) => metric.key === key
 export function limitsOf(metric, links) {
   if (metric.limits) return metric.limits;
   const values = Float64Array.from(links.flatMap((link) => metric.of(link) ?? [])).sort();
-  const high = values[Math.floor(values.length * 0.95)];
+  const high = values[Math.floor(values.length * 0.99)];
   const fitting = Math.max(3, LADDER.filter((rung) => rung <= high).length - 1);
   if (values.length > 0 && Math.abs((tops.get(metric) ?? -9) - fitting) > 1)
     tops.set(metric, fitting);
