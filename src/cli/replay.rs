@@ -48,7 +48,7 @@ pub fn run(replay: &Replay, config: Config, out: &mut Output) -> anyhow::Result<
         topology: replay.reading.options(),
         ..config.capture
     };
-    let (sources, end) = recording::play(&paths, files, &mut ted, listener)?;
+    let (sources, end) = recording::play(&paths, files, &mut ted, None, listener)?;
     for source in sources {
         let hints = serve::status::figure_hints(&source);
         hints.iter().for_each(|hint| tracing::warn!("{}: {hint}", Printable(source.name())));

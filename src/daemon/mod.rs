@@ -127,7 +127,8 @@ impl Daemon {
             awaited,
             clock::now(),
         );
-        let (recorded, _) = recording::play(files, config.capture, &mut ted, None)?;
+        let (recorded, _) =
+            recording::play(files, config.capture, &mut ted, Some(clock::now().wall), None)?;
         recorded.into_iter().for_each(|source| sources.add(source));
         ted.keep_recordings(config.ted.damping, clock::now());
         if let Some(objects) = restored {

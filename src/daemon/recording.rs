@@ -5,7 +5,7 @@ use std::{
     io::{self, Read, Write},
     path::{Path, PathBuf},
     sync::{Arc, OnceLock, mpsc},
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use anyhow::Context;
@@ -29,17 +29,19 @@ const WAITING_BATCHES: usize = 16;
 /// Gets the snapshot after each message and each timer. Its first error ends the reading.
 pub type Listener<'a> = &'a mut (dyn FnMut(&Snapshot) -> io::Result<()> + Send);
 
-/// Each path comes with whether it must be a topology. Gives the sources in the files, and the time
-/// at which the last one ends.
+/// Each path comes with whether it must be a topology. What has no time of its own gets `loaded`, if
+/// that is given. Gives the sources in the files, and the time at which the last one ends.
 pub fn play(
     paths: &[(PathBuf, bool)],
     settings: capture::Settings,
     ted: &mut Ted,
+    loaded: Option<SystemTime>,
     listener: Option<Listener<'_>>,
 ) -> anyhow::Result<(Vec<Arc<Source>>, Now)> {
     // Waking a thread costs more than a report, but a listener may be following a pipe.
     let (failure, batch_size) = (OnceLock::new(), if listener.is_some() { 1 } else { 64 });
-    let mut player = Player { ted, listener, failure: &failure, now: Now::START, uncommitted: 0 };
+    let mut player =
+        Player { ted, listener, loaded, failure: &failure, now: Now::START, uncommitted: 0 };
     // As in the daemon, decoding and the TED each have a thread.
     let (sources, end) = std::thread::scope(|scope| {
         let (intake, batches) = mpsc::sync_channel::<Vec<_>>(WAITING_BATCHES);
@@ -63,7 +65,7 @@ pub fn play(
     if let Some(error) = failure.into_inner() {
         return Err(error.into());
     }
-    sources.iter().for_each(|source| conclude(source));
+    sources.iter().for_each(|source| conclude(source, loaded));
     Ok((sources, end))
 }
 
@@ -92,6 +94,7 @@ fn read(
 struct Player<'a, 'b> {
     ted: &'a mut Ted,
     listener: Option<Listener<'b>>,
+    loaded: Option<SystemTime>,
     failure: &'a OnceLock<io::Error>,
     now: Now,
     uncommitted: u32,
@@ -124,7 +127,8 @@ impl Player<'_, '_> {
 
     fn commit(&mut self) {
         self.uncommitted = 0;
-        if let Some((snapshot, listener)) = self.ted.commit(self.now).zip(self.listener.as_mut()) {
+        let now = Now { wall: dated(self.now.wall, self.loaded), ..self.now };
+        if let Some((snapshot, listener)) = self.ted.commit(now).zip(self.listener.as_mut()) {
             listener(&snapshot).unwrap_or_else(|error| drop(self.failure.set(error)));
         }
     }
@@ -176,7 +180,14 @@ fn tell(path: &Path, summary: &Summary) {
     summary.warnings.iter().for_each(|warning| tracing::warn!("{path}: {warning}"));
 }
 
-fn conclude(source: &Source) {
+/// The clock of a file without timestamps stays in 1970.
+fn dated(time: SystemTime, loaded: Option<SystemTime>) -> SystemTime {
+    loaded
+        .filter(|_| time < SystemTime::UNIX_EPOCH + Duration::from_hours(365 * 24))
+        .unwrap_or(time)
+}
+
+fn conclude(source: &Source, loaded: Option<SystemTime>) {
     let name = Printable(source.name());
     let mut health = source.health();
     if health.state == State::Down {
@@ -189,8 +200,9 @@ fn conclude(source: &Source) {
         tracing::warn!("{name}: {hint}");
         health.hints.push(hint);
     }
-    let since = health.since;
+    let since = dated(health.since, loaded);
     health.enter(State::Up, "Loaded", since);
+    health.since = since;
     let faults = FaultKind::ALL.into_iter().zip(health.faults).filter(|(_, count)| *count > 0);
     let faults: Vec<String> =
         faults.map(|(kind, count)| format!("{} {count}", kind.name())).collect();

@@ -43,6 +43,7 @@ test("a path stands beside the IGP's, follows changes, and says why there is non
 
   daemon.command("override", "set", "Bern", "Rome", "--delay", "40ms");
   await shows(page, "#answer", /This path\s+Oslo → Rome\s+IGP path\s+It is the same/);
+  await shows(page, "#answer", /Drains and overrides count for it/);
   await page.fill("[name=max_delay]", "20ms");
   await page.keyboard.press("Enter");
   await shows(page, "#answer", /No path: .*30 ms/);
@@ -67,6 +68,67 @@ test("the slider goes into the past, and Live comes back", async (t) => {
   await shows(page, "#banner", "");
 });
 
+test("a time that cannot be shown leaves no value of the present", async (t) => {
+  const page = await (await Daemon.start(t, TRIANGLE, STATE)).open(t);
+  await page.getByRole("button", { name: "Oslo → Rome" }).click();
+  await shows(page, "#link-values", /announced at \d\d:/);
+  await until(async () => (await page.locator("#plots svg").count()) > 0, true);
+  const soon = new Date(Date.now() + 50_000).toISOString();
+  const causes = { "2001-01-01T00:00:00Z": /history/, "1s": /not like 2030/, [soon]: /time/ };
+  const hash = new URL(page.url()).hash;
+  for (const [at, cause] of Object.entries(causes)) {
+    await page.evaluate((hash) => (location.hash = hash), `${hash}&span=-1e20&at=${at}`);
+    await shows(page, "#notice", cause);
+    await shows(page, "#link-values", /^Nothing to show/);
+    await shows(page, "#plots", "");
+  }
+});
+
+test("the past stays marked as such when the daemon is lost", async (t) => {
+  const daemon = await Daemon.start(t, TRIANGLE, STATE);
+  const page = await daemon.open(t);
+  await until(() => page.$eval("#slider", ({ min, max }) => max - min > 1 && min > 0), true);
+  await page.press("#slider", "Home");
+  await shows(page, "#banner", /This is the past/);
+  await daemon.kill();
+  await page.click("#live");
+  await shows(page, "#banner", /Lost the daemon.*This is the past/);
+  assert.equal(await page.getAttribute("#live", "aria-pressed"), "false");
+});
+
+test("a path follows changes that the filter hides", async (t) => {
+  const daemon = await Daemon.start(t, TRIANGLE);
+  const page = await daemon.open(t, "#tab=path&from=Oslo&to=Rome&area=49.0099");
+  await shows(page, "#answer", /Oslo → Bern → Rome.*outside the chosen area/);
+  daemon.command("override", "set", "Bern", "Rome", "--delay", "40ms");
+  await shows(page, "#answer", /It is the same/);
+});
+
+test("parallel links are told apart in a path, and found by their addresses", async (t) => {
+  const links = `from,to,local address,remote address,delay (ms),igp metric
+a,b,10.0.0.1,10.0.0.2,9,1
+a,b,10.0.1.1,10.0.1.2,2,5
+`;
+  const page = await (await Daemon.start(t, links)).open(t, "#tab=path&from=a&to=b");
+  await shows(page, "#answer", /a → b \(by 10\.0\.1\.1\).*a → b \(by 10\.0\.0\.1\)/);
+  await page.fill("#query", "10.0.1.2");
+  await page.keyboard.press("Enter");
+  await shows(page, "#link-values", /10\.0\.1\.2 → 10\.0\.1\.1/);
+});
+
+test("a tip follows its link, and a colour goes by the figure as it is written", async (t) => {
+  const links = "from,to,bandwidth,lbu,loss\na,b,10G,79.96,1\n";
+  const daemon = await Daemon.start(t, links, { flags: [] });
+  const page = await daemon.open(t);
+  await shows(page, "#rows", /80 %/);
+  assert.equal(await page.getAttribute("#rows [data-level]", "data-level"), "4");
+  await page.selectOption("#color", "loss");
+  await page.hover("#map");
+  await shows(page, "#tip", /Loss 1 %/);
+  daemon.command("override", "set", "a", "b", "--loss", "3");
+  await shows(page, "#tip", /Loss 3 %/);
+});
+
 test("the page says that it has lost the daemon, and shows the new one's TED", async (t) => {
   const daemon = await Daemon.start(t, TRIANGLE);
   const page = await daemon.open(t);
@@ -74,6 +136,9 @@ test("the page says that it has lost the daemon, and shows the new one's TED", a
   await daemon.kill();
   await shows(page, "#banner", /Lost the daemon/);
   await shows(page, "#chips", /Sources unknown/);
+  await page.getByRole("button", { name: "Oslo → Rome" }).click();
+  await until(() => row(page, "#link-values", "Delay"), ["30 ms"]);
+  await page.click("#link-close");
   await shows(page, "#count", "6 links");
 
   await daemon.run("from,to,delay (ms)\nOslo,Riga,4\n");
@@ -121,7 +186,7 @@ test("a link's panel has both views, their sources, what is held, and a plot", a
   await shows(page, "#link-values", /file:links\.csv · outranked: Delay 30 ms/);
   daemon.publishDelay(id, 20_000);
   await until(() => row(page, "#link-values", "Delay"), ["40 ms", "20 ms", "publish:probe"]);
-  await shows(page, "#link-values", /Damping holds back a change of delay \(better\) until \d/);
+  await shows(page, "#link-values", /Damping holds delay \(better\) until \d/);
   await page.click("#link-back");
   await shows(page, "#link-name", "Rome → Oslo");
 });

@@ -10,6 +10,8 @@ const PATIENCE = 65_000;
 
 /** The daemon has answered, with an error. */
 export class Refusal extends Error {}
+/** It may do better when it is asked again. */
+export class Busy extends Refusal {}
 
 /** @type {Promise<void> | undefined} */
 let login;
@@ -74,7 +76,7 @@ async function ask(route, query, signal) {
     if (response.ok) return response;
     // What is no JSON comes from a proxy that has lost the daemon.
     const { error } = await response.json();
-    if (response.status !== 401) throw new Refusal(error);
+    if (response.status !== 401) throw new (response.status === 503 ? Busy : Refusal)(error);
     if (token === sessionStorage.getItem(TOKEN)) login ??= askForToken(token !== null);
   }
 }

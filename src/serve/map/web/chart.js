@@ -41,6 +41,8 @@ export class Chart {
   #moving;
   /** @type {string | undefined} */
   #pointed;
+  /** @type {Point | undefined} Where the pointer rests. */
+  #pixel;
   #frame = 0;
   #timer = 0;
 
@@ -154,6 +156,7 @@ export class Chart {
     this.#paint(painter, [...lines.keys()], shown);
     for (const canvas of this.#canvases) canvas.style.transform = "";
     this.#mark();
+    if (this.#pixel) this.#hover(this.#pixel);
   }
 
   /**
@@ -169,7 +172,7 @@ export class Chart {
     for (const lane of lanes) {
       const [{ link }, line] = [lane, this.#drawn?.lines.get(lane)];
       const look = {
-        level: level(metric.of(link), limits),
+        level: level(metric, link, limits),
         isStale: link.stale,
         isDrained: link.drained,
         isOneWay: !link.two_way,
@@ -238,6 +241,7 @@ export class Chart {
 
   /** @param {Point} [pixel] */
   #hover(pixel) {
+    this.#pixel = pixel;
     const [tip, { lane, router }] = [part("tip"), pixel && !this.#moving ? this.#at(pixel) : {}];
     this.point(lane?.link.id);
     tip.hidden = !lane && !router;

@@ -2,7 +2,7 @@
 
 /** @import { Change, Cursor, Link, Node, Sheet, Snapshot, Status, WatchLine } from "./types.js" */
 
-import { cause, get, lines, now, Refusal } from "./api.js";
+import { Busy, cause, get, lines, now, Refusal } from "./api.js";
 import { paced, pause } from "./dom.js";
 import { counted } from "./format.js";
 
@@ -29,8 +29,10 @@ export class Feed {
   problem = "";
   /** @type {Status | undefined} */
   status;
-  /** @type {number | undefined} */
+  /** @type {number | undefined} When the daemon last answered, if it no longer does. */
   lostAt;
+  /** The objects are of the present, but changes since they came may be missing. */
+  isBehind = false;
 
   #tell;
   /** @type {Aim | undefined} */
@@ -39,6 +41,8 @@ export class Feed {
   #cursor;
   #stream = new AbortController();
   #isFollowing = false;
+  #heardAt = now();
+  #isPastRetried = false;
   #renewSheet = paced(() => this.#fetchSheet(), RETRY);
   #visitPast = paced(() => this.#fetchPast(), 50);
 
@@ -46,7 +50,11 @@ export class Feed {
   constructor(tell) {
     this.#tell = tell;
     // A browser has six connections to a host, so a tab that is out of sight gives its own up.
-    document.addEventListener("visibilitychange", () => this.#stream.abort());
+    document.addEventListener("visibilitychange", () => {
+      this.isBehind = Boolean(this.shown && !this.shown.at);
+      this.#stream.abort();
+      this.#tell();
+    });
     this.#follow();
     this.#poll();
   }
@@ -154,17 +162,24 @@ export class Feed {
 
   async #fetchPast() {
     const aim = this.#aim;
+    this.#isPastRetried = false;
     if (!aim?.at) return;
     try {
+      // The API takes "15m ago" too, but each part of the page would then show another time.
+      if (!/^\d{4}-.*T.*(Z|[+-]\d\d:\d\d)$/.test(aim.at) || !Date.parse(aim.at))
+        throw new Refusal("the time in the address is not like 2030-01-31T06:00:00Z");
       /** @type {[Snapshot, Sheet]} */
       const [snapshot, sheet] = await Promise.all([
         get("api/v1/snapshot", [...filter(aim), ["at", aim.at]]),
         get("map/layout", [["at", aim.at]]),
       ]);
+      if (Date.parse(aim.at) > now() + 2000) throw new Refusal("that time has not come yet");
       // While the slider moves, each time on its way is worth a look.
       if (this.#aim?.at) this.#show(aim, add(nothing(), snapshot), sheet);
     } catch (error) {
-      if (aim === this.#aim) this.#fail(error);
+      if (aim !== this.#aim) return;
+      this.#isPastRetried = error instanceof Busy;
+      this.#fail(error);
     }
   }
 
@@ -173,15 +188,15 @@ export class Feed {
       if (document.hidden) continue;
       try {
         this.status = await get("api/v1/status", [], STATUS_PATIENCE);
-        const isBehind = this.#isFollowing && this.#cursor?.epoch !== this.status?.epoch;
-        if (isBehind) this.#stream.abort();
-        if (this.lostAt) this.#visitPast();
+        if (!this.isBehind && !this.lostAt) this.#heardAt = now();
+        if (this.#isFollowing && this.#cursor?.epoch !== this.status?.epoch) this.#stream.abort();
+        if (this.lostAt || this.#isPastRetried) this.#visitPast();
       } catch (error) {
         // A connection that has gone silent would never end by itself.
         if (!(error instanceof Refusal)) this.#stream.abort();
         [this.status, this.lostAt] = [
           undefined,
-          error instanceof Refusal ? this.lostAt : (this.lostAt ?? now()),
+          error instanceof Refusal ? this.lostAt : this.#heardAt,
         ];
       }
       this.#tell();
@@ -201,6 +216,7 @@ export class Feed {
       "",
       undefined,
     ];
+    [this.isBehind, this.#heardAt] = [false, now()];
     this.#changed();
   }
 
@@ -214,7 +230,7 @@ export class Feed {
         undefined,
       ];
     } else {
-      this.lostAt ??= now();
+      this.lostAt = this.#heardAt;
     }
     this.#changed();
   }

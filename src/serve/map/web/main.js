@@ -45,6 +45,7 @@ const paths = new Paths((ways, isNew) => {
 search.listen(
   () => scene,
   (router) => chart.reveal([router]),
+  (lane) => open(lane.link.id, true),
 );
 offer(
   byId("color", HTMLSelectElement),
@@ -89,11 +90,11 @@ function show() {
   showFilter("protocol", feed.sheet.protocols);
   showFilter("area", feed.sheet.areas);
   showHealth(feed.lostAt ? undefined : feed.status);
-  showTime(feed.status);
+  showTime(feed);
   showNotice(feed);
   showNetwork(tab);
   if (tab === "link") panel.show(feed, scene);
-  if (tab === "path") paths.show(scene);
+  if (tab === "path") paths.show(scene, feed.status);
 }
 
 /** @param {string} tab */

@@ -59,14 +59,17 @@ export function limitsOf(metric, links) {
 }
 
 /**
- * From 0 to 4, or -1 without a value.
- * @param {number | undefined} value
+ * From 0 to 4, or -1 without a value. It goes by the value as it is written.
+ * @param {Metric} metric
+ * @param {Link} link
  * @param {number[]} limits
  */
-export function level(value, limits) {
-  return value === undefined
-    ? -1
-    : limits.reduce((count, limit) => count + Number(value >= limit), 0);
+export function level({ of, write }, link, limits) {
+  const value = of(link);
+  if (value === undefined) return -1;
+  const reaches = (/** @type {number} */ limit) =>
+    value >= limit || (value > limit * 0.99 && write(value) === write(limit));
+  return limits.filter(reaches).length;
 }
 
 /** @param {Link} link */

@@ -15,12 +15,13 @@ export function showNotice(feed) {
   const [at, words] = [feed.shown?.at, notice(feed)];
   const lost =
     feed.lostAt &&
-    `Lost the daemon at ${clock(feed.lostAt)}. What is shown may be out of date. Trying again…`;
-  const banner =
-    lost ||
-    (at &&
-      !feed.problem &&
-      `This is the past: what was announced at ${Date.parse(at) ? clock(at) : at}.`);
+    `Lost the daemon, which last answered at ${clock(feed.lostAt)}. What is shown may be out of date. Trying again…`;
+  const banner = [
+    lost || (feed.isBehind && !feed.problem && "Catching up with the daemon…"),
+    at && !feed.problem && `This is the past: what was announced at ${clock(at)}.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
   fill(part("banner"), banner);
   part("banner").hidden = !banner;
   document.body.classList.toggle("lost", Boolean(lost));

@@ -40,7 +40,7 @@ const VALUES = [
   ["Available", "available_bandwidth_bps", "AVAILABLE_BANDWIDTH", bandwidth],
   ["Residual", "residual_bandwidth_bps", "RESIDUAL_BANDWIDTH", bandwidth],
   ["Reservable", "max_reservable_bandwidth_bps", "MAX_RESERVABLE_BANDWIDTH", bandwidth],
-  ["Unreserved, by priority", "unreserved_bandwidth_bps", "UNRESERVED_BANDWIDTH", bandwidth],
+  ["Unreserved", "unreserved_bandwidth_bps", "UNRESERVED_BANDWIDTH", bandwidth],
   ["IGP metric", "igp_metric", "IGP_METRIC", whole, true],
   ["TE metric", "te_metric", "TE_METRIC", whole],
   ["Admin group", "admin_group", "ADMIN_GROUP", hex],
@@ -52,6 +52,7 @@ const SHARES = /** @type {const} */ ([
   ["LRBU", "lrbu_percent"],
   ["Use of reservations", "reservation_use_percent"],
 ]);
+const PRIORITIES = [0, 1, 2, 3, 4, 5, 6, 7];
 /** How soon the plots grow by a time without change. */
 const PLOT_INTERVAL = 10_000;
 
@@ -81,7 +82,13 @@ export class Panel {
     this.#world = { feed, scene };
     const id = address.get("link");
     const lane = scene.lanes.get(id);
-    const subject = [id, feed.shown?.at, address.get("span"), address.get("color")].join("\n");
+    const subject = [
+      id,
+      feed.shown?.at,
+      feed.problem,
+      address.get("span"),
+      address.get("color"),
+    ].join("\n");
     if (!this.#subject.startsWith(`${id}\n`)) {
       ["link-values", "plots", "link-json"].forEach((name) => fill(part(name)));
       fill(part("link-name"), "Link");
@@ -89,7 +96,7 @@ export class Panel {
     if (lane) fill(part("link-name"), scene.title(lane.link));
     const [back, button] = [lane && scene.reverse(lane), part("link-back")];
     [button.hidden, button.onclick] = [!back, () => back && address.set({ link: back.id }, true)];
-    byId("span", HTMLSelectElement).value = address.get("span");
+    byId("span", HTMLSelectElement).value = String(span());
     this.#renewValues();
     if (
       subject !== this.#subject ||
@@ -103,20 +110,22 @@ export class Panel {
   }
 
   async #fetchValues() {
-    if (!this.#world?.feed.shown || this.#world.feed.lostAt) return;
+    if (!this.#world?.feed.shown && !this.#world?.feed.problem) return;
     const [{ feed, scene }, id] = [this.#world, address.get("link")];
     const [at, link] = [feed.shown?.at, scene.lanes.get(id)?.link];
     /** @type {LinkDetail | string} */
-    const detail = at
-      ? link
-        ? { link }
-        : "the map of that time has no such link"
-      : await get(route(id)).catch(cause);
+    const detail =
+      feed.problem ||
+      (at || feed.lostAt
+        ? link
+          ? { link }
+          : "the map of that time has no such link"
+        : await get(route(id)).catch(cause));
     if (id !== address.get("link")) return;
     const isKnown = typeof detail !== "string";
     fill(
       part("link-values"),
-      ...(isKnown ? describe(detail) : [make("p", "warn", `Nothing to show: ${detail}.`)]),
+      ...(isKnown ? describe(detail, scene) : [make("p", "warn", `Nothing to show: ${detail}.`)]),
     );
     const json = isKnown
       ? JSON.stringify(detail, null, 2).split("\n").map(printable).join("\n")
@@ -126,6 +135,7 @@ export class Panel {
 
   async #fetchPlots() {
     const [feed, id] = [this.#world?.feed, address.get("link")];
+    if (feed?.problem) return fill(part("plots"));
     if (!feed?.status) return;
     const start = feed.status.state?.history_start_time;
     if (!start)
@@ -134,13 +144,13 @@ export class Panel {
         make("p", "faint", "This daemon keeps no history. Set state_dir in its settings."),
       );
     const until = feed.shown?.at ?? "";
-    const since = (Date.parse(until) || now()) - Number(address.get("span")) * 1000;
+    const since = (Date.parse(until) || now()) - span() * 1000;
     /** @type {History | string} */
     const history = await get(`${route(id)}/history`, [
       ["since", since > Date.parse(start) + 1000 ? stamp(since) : ""],
       ["until", until],
     ]).catch(cause);
-    if (id !== address.get("link")) return;
+    if (id !== address.get("link") || feed.problem) return;
     const metrics = [...new Set([metricCalled(address.get("color")), ...METRICS])];
     fill(
       part("plots"),
@@ -154,8 +164,17 @@ export class Panel {
 /** @param {string} id */
 const route = (id) => `api/v1/links/${encodeURIComponent(id)}`;
 
-/** @param {LinkDetail} detail */
-function describe(detail) {
+/** The length of the plots in seconds. */
+function span() {
+  const offered = [...byId("span", HTMLSelectElement).options].map(({ value }) => value);
+  return offered.includes(address.get("span")) ? Number(address.get("span")) : 3600;
+}
+
+/**
+ * @param {LinkDetail} detail
+ * @param {Scene} scene
+ */
+function describe(detail, scene) {
   const {
     link,
     observed,
@@ -167,14 +186,19 @@ function describe(detail) {
   const ends = [link.local_addresses, link.remote_addresses]
     .map((all) => all.join(", ") || "?")
     .join(" → ");
+  const area = scene.node(link.local_node)?.area;
+  const sids = link.details?.adjacency_sids.map(({ label, index }) => label ?? `index ${index}`);
   const facts = [
+    link.details?.name,
     ends !== "? → ?" && ends,
     word(link.protocol),
+    area && `area ${area}`,
+    sids?.length && `adjacency SID ${sids.join(", ")}`,
     announced_time && `announced at ${clock(announced_time)} (${word(announced_reason)})`,
   ];
   const holds = held.map(
     ({ group, reason, until }) =>
-      `Damping holds back a change of ${word(group).replace("-", " ")} (${word(reason)}) until ${clock(until)}.`,
+      `Damping holds ${word(group).replace("-", " ")} (${word(reason)}) until ${clock(until)}.`,
   );
   const sources = observed ? contributions.map(told) : link.sources;
   return [
@@ -214,6 +238,18 @@ function rows({ link, observed, contributions = [] }) {
       contributions.find(({ used }) => used.includes(`ATTRIBUTE_${attribute}`))?.source ?? "";
     const mark = (/** @type {Attributes | undefined} */ all) =>
       all?.[`${attribute.toLowerCase()}_anomalous`] ? " (anomalous)" : "";
+    const isByPriority = [link, observed].some(
+      (one) => field.endsWith("_bps") && Array.isArray(once(field, one?.attributes)),
+    );
+    if (isByPriority) {
+      return PRIORITIES.flatMap((priority) =>
+        row(
+          `${name} at ${priority}`,
+          ({ attributes }) => figure(Object(attributes?.[field])[priority], write),
+          source,
+        ),
+      );
+    }
     return row(
       name,
       ({ attributes }) => figure(once(field, attributes), write) + mark(attributes),

@@ -2,7 +2,7 @@
 
 /** @import { Ways } from "./chart.js" */
 /** @import { Scene } from "./scene.js" */
-/** @import { Path, PathAnswer } from "./types.js" */
+/** @import { Path, PathAnswer, Status } from "./types.js" */
 
 import * as address from "./address.js";
 import { cause, get } from "./api.js";
@@ -23,12 +23,17 @@ const TOTALS = [
   ["TE metric", "te_metric", whole],
 ];
 
+/** What the question for the IGP's path has too. */
+const SHARED = ["from", "to", "protocol", "missing_as_zero"];
+
 export class Paths {
   #form = byId("question", HTMLFormElement);
   #fields = [...this.#form.querySelectorAll("input"), ...this.#form.querySelectorAll("select")];
   /** @type {Scene | undefined} */
   #scene;
   #question = "";
+  /** A filter hides changes from the scene, but not from a path. */
+  #version = "";
   /** The ends of the last answer. */
   #answered = "";
   #draw;
@@ -75,9 +80,17 @@ export class Paths {
     );
   }
 
-  /** @param {Scene} scene */
-  show(scene) {
-    const [question, isChanged] = [this.#asked(), scene !== this.#scene];
+  /**
+   * @param {Scene} scene
+   * @param {Status | undefined} status
+   */
+  show(scene, status) {
+    const version = `${status?.epoch}.${status?.version}`;
+    const [question, isChanged] = [
+      this.#asked(),
+      scene !== this.#scene || version !== this.#version,
+    ];
+    this.#version = version;
     const isFirst = !this.#scene?.routers.length;
     this.#scene = scene;
     if (question !== this.#question) {
@@ -115,13 +128,14 @@ export class Paths {
       return say("warn", "Paths are computed on the TED as it is now. Press Live to see one.");
     if (!names.every(Boolean)) return say("faint", "Choose two routers, here or on the map.");
     /** @type {[string, string][]} */
-    const plain = ["from", "to", "protocol"].map((key) => [
+    const plain = SHARED.map((key) => [
       key,
-      (key !== "protocol" && scene.router(address.get(key))?.nodes[0]) || address.get(key),
+      (["from", "to"].includes(key) && scene.router(address.get(key))?.nodes[0]) ||
+        address.get(key),
     ]);
     /** @type {[string, string][]} */
     const wishes = this.#fields
-      .filter(({ name }) => name !== "from" && name !== "to")
+      .filter(({ name }) => !SHARED.includes(name))
       .map(({ name }) => [name, address.get(name)]);
     /** @type {PathAnswer[] | string} */
     const answers = await Promise.all(
@@ -129,41 +143,71 @@ export class Paths {
     ).catch(cause);
     if (question !== this.#asked()) return;
     if (typeof answers === "string") return say("bad", `No answer: ${answers}.`);
-    fill(part("answer"), ...compare(answers));
+    fill(part("answer"), ...compare(answers, scene));
     const [route, igp] = answers.map(({ path }) => path?.links ?? []);
     this.#draw({ route, igp, ends }, this.#answered !== "" && this.#answered !== names.join());
     this.#answered = names.join();
   }
 }
 
-/** @param {PathAnswer[]} answers */
-function compare(answers) {
+/**
+ * @param {PathAnswer[]} answers
+ * @param {Scene} scene
+ */
+function compare(answers, scene) {
   const [own, igp] = answers;
   const isSame = own.path && own.path.links.join() === igp.path?.links.join();
   const totals = TOTALS.map(([name, field, write]) => [
     name,
     ...answers.map(({ path }) => (path ? figure(path[field], write) : MISSING)),
   ]);
+  const isOverridden = [...scene.lanes.values()].some(
+    ({ link }) => link.drained || link.sources.some((source) => source.startsWith("override")),
+  );
+  const igpNotes = [
+    ...igp.notes.filter((note) => !own.notes.includes(note)),
+    ...(isOverridden
+      ? ["Drains and overrides count for it, though the routers do not know of them."]
+      : []),
+  ];
+  const isHidden = answers.some(({ path }) => path?.links.some((id) => !scene.lanes.has(id)));
   return [
-    make("div", "", make("h3", "route", "This path"), way(own), list("faint", own.notes)),
+    make("div", "", make("h3", "route", "This path"), way(own, scene), list("faint", own.notes)),
     make(
       "div",
       "",
       make("h3", "igp", "IGP path"),
-      isSame ? make("p", "", "It is the same.") : way(igp),
+      isSame ? make("p", "", "It is the same.") : way(igp, scene),
+      list("faint", igpNotes),
     ),
+    isHidden &&
+      address.get("area") &&
+      make("p", "warn", "Hops outside the chosen area are not drawn."),
     answers.some(({ path }) => path) && table(["", "This path", "IGP path"], totals),
   ];
 }
 
-/** @param {PathAnswer} answer */
-function way({ path, no_path, gave_up }) {
+/**
+ * @param {PathAnswer} answer
+ * @param {Scene} scene
+ */
+function way({ path, no_path, gave_up }, scene) {
   return path
-    ? make("p", "", routers(path))
+    ? make("p", "", routers(path, scene))
     : make("p", "bad", `${no_path ? "No path" : "No answer"}: ${(no_path ?? gave_up)?.message}.`);
 }
 
-/** @param {Path} path */
-function routers({ steps }) {
-  return [steps[0]?.from, ...steps.map((step) => step.to)].join(" → ");
+/**
+ * A hop says which way it takes, where there may be several.
+ * @param {Path} path
+ * @param {Scene} scene
+ */
+function routers({ steps }, scene) {
+  const hops = steps.map(({ to, links, local_address }) => {
+    const lane = scene.lanes.get(links[0]);
+    const by =
+      links.length > 1 ? "a LAN" : lane?.hasParallels && (local_address || `link ${lane.slot + 1}`);
+    return by ? `${to} (by ${by})` : to;
+  });
+  return [steps[0]?.from, ...hops].join(" → ");
 }

@@ -10,6 +10,7 @@
  * @property {Router | undefined} from unknown until the next sheet, if the router is new
  * @property {Router | undefined} to
  * @property {number} slot
+ * @property {boolean} hasParallels
  */
 
 export class Scene {
@@ -37,7 +38,7 @@ export class Scene {
       ways.get(router) ?? ways.set(router, new Map()).get(router);
     for (const link of links.values()) {
       const [from, to] = [this.#byNode.get(link.local_node), this.#byNode.get(link.remote_node)];
-      const lane = { link, from, to, slot: 0 };
+      const lane = { link, from, to, slot: 0, hasParallels: false };
       this.lanes.set(link.id, lane);
       if (!from || !to) continue;
       const own = waysFrom(from);
@@ -49,7 +50,7 @@ export class Scene {
       for (const [to, lanes] of own) {
         lanes
           .sort((a, b) => (a.link.id < b.link.id ? -1 : 1))
-          .forEach((lane, slot) => (lane.slot = slot));
+          .forEach((lane, slot) => Object.assign(lane, { slot, hasParallels: lanes.length > 1 }));
         lengths.push(Math.hypot(to.x - from.x, to.y - from.y));
       }
     }
@@ -76,6 +77,11 @@ export class Scene {
    */
   nodesOf(router) {
     return router.nodes.flatMap((id) => this.#nodes.get(id) ?? []);
+  }
+
+  /** @param {string} id */
+  node(id) {
+    return this.#nodes.get(id);
   }
 
   /** @param {Link} link */

@@ -29,7 +29,7 @@ export function findRouters(scene, text) {
 }
 
 /**
- * Each word must be in a link's id, addresses or states, or find one of its routers.
+ * Each word must be in a link's id, name, addresses or states, or find one of its routers.
  * @param {Scene} scene
  * @param {Lane[]} lanes
  * @param {string} text
@@ -46,6 +46,7 @@ export function findLanes(scene, lanes, text) {
         routers.has(from) ||
         routers.has(to) ||
         has(link.id) ||
+        has(folded(link.details?.name ?? "")) ||
         link.local_addresses.some(has) ||
         link.remote_addresses.some(has) ||
         states(link).includes(word),
@@ -71,9 +72,10 @@ export function suggest(listId, scene, text) {
 
 /**
  * @param {() => Scene} scene
- * @param {(router: import("./types.js").Router) => void} goTo
+ * @param {(router: import("./types.js").Router) => void}goTo
+ * @param {(lane: Lane) => void} open
  */
-export function listen(scene, goTo) {
+export function listen(scene, goTo, open) {
   const input = byId("query", HTMLInputElement);
   input.oninput = () => {
     suggest("query-names", scene(), input.value);
@@ -81,8 +83,14 @@ export function listen(scene, goTo) {
   };
   byId("search", HTMLFormElement).onsubmit = (event) => {
     event.preventDefault();
-    const [router] = findRouters(scene(), input.value);
-    if (!router) return;
+    const [text, all] = [input.value.trim(), [...scene().lanes.values()]];
+    const [router] = findRouters(scene(), text);
+    if (!router) {
+      const lane =
+        all.find(({ link }) => link.local_addresses.includes(text)) ??
+        findLanes(scene(), all, text)[0];
+      return text && lane && open(lane);
+    }
     address.set({ q: "", router: router.nodes[0], tab: "links" }, true);
     goTo(router);
   };

@@ -7,7 +7,7 @@
 import * as address from "./address.js";
 import { byId, fill, make, part } from "./dom.js";
 import { counted, figure, word } from "./format.js";
-import { level, METRICS, states } from "./metrics.js";
+import { level, metricCalled, METRICS, states } from "./metrics.js";
 
 /** @typedef {{ scene: Scene, lanes: Lane[], metric: Metric, limits: number[], hasProtocols: boolean }} Listing */
 
@@ -65,7 +65,7 @@ export class Table {
 
   /** The worst come first, of what the map is coloured by. */
   #sort() {
-    return address.get("sort") || `-${address.get("color")}`;
+    return address.get("sort") || `-${metricCalled(address.get("color")).key}`;
   }
 
   /** @param {number} pages */
@@ -136,7 +136,7 @@ export class Table {
     METRICS.forEach((one, place) => {
       const [cell, value] = [row.cells[place + 1], one.of(link)];
       fill(cell, figure(value, one.write));
-      if (one === metric) cell.dataset.level = String(level(value, limits));
+      if (one === metric) cell.dataset.level = String(level(metric, link, limits));
       else delete cell.dataset.level;
     });
     row.classList.toggle("chosen", link.id === address.get("link"));

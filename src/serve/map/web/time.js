@@ -1,6 +1,6 @@
 // The slider into the history.
 
-/** @import { Status } from "./types.js" */
+/** @import { Feed } from "./feed.js" */
 
 import * as address from "./address.js";
 import { now } from "./api.js";
@@ -20,10 +20,10 @@ moment.onchange = () =>
   Number.isFinite(moment.valueAsNumber) && address.set({ at: stamp(moment.valueAsNumber) });
 part("live").onclick = () => address.set({ at: "" });
 
-/** @param {Status | undefined} status */
-export function showTime(status) {
+/** @param {Feed} feed */
+export function showTime({ status, shown, problem }) {
   const [at, start] = [address.get("at"), status?.state?.history_start_time];
-  part("live").ariaPressed = String(!at);
+  part("live").ariaPressed = String(!at && Boolean(problem || !shown?.at));
   if (!status) return;
   slider.hidden = part("exact").hidden = !start;
   part("no-history").hidden = Boolean(status.state);

@@ -5,6 +5,7 @@
  * @property {string} id
  * @property {string[]} router_ids
  * @property {boolean} stale
+ * @property {string} [area]
  * @property {boolean} overload
  * @property {string[]} notes
  */
@@ -22,6 +23,7 @@
  * @property {string} protocol
  * @property {number} topology_id
  * @property {Attributes} [attributes]
+ * @property {{ name: string, adjacency_sids: { label?: number, index?: number }[] }} [details]
  * @property {number} [lbu_percent]
  * @property {number} [lrbu_percent]
  * @property {number} [reservation_use_percent]
@@ -66,6 +68,7 @@
 /**
  * @typedef {object} Status
  * @property {string} epoch
+ * @property {string} version
  * @property {boolean} synced
  * @property {Source[]} sources
  * @property {string[]} hints
@@ -102,7 +105,7 @@
  * @property {{ start: string, end: string }[]} gaps
  */
 
-/** @typedef {{ from: string, to: string }} Step */
+/** @typedef {{ from: string, to: string, links: string[], local_address: string }} Step */
 /** @typedef {{ links: string[], steps: Step[], optimal: boolean } & Record<string, unknown>} Path */
 
 /**
