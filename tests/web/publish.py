@@ -3,6 +3,7 @@
 import sys
 
 import grpc
+
 from tedd.v1 import ingest_service_pb2_grpc as rpc
 from tedd.v1.ingest_service_pb2 import PublishRequest
 
