@@ -39,6 +39,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .type_attribute(".tedd.v1", "#[non_exhaustive]")
         .boxed(".tedd.v1.Link.details")
         .boxed(".tedd.v1.Link.lrbu_inputs")
+        .boxed(".tedd.v1.Link.origins")
         .boxed(".tedd.v1.Node.details")
         .boxed(".tedd.v1.ExpandRouteResponse.result.expanded")
         .boxed(".tedd.v1.ComputePathResponse.result.path")

@@ -16,6 +16,7 @@ mod demo;
 mod formats;
 #[doc(hidden)]
 pub mod model;
+mod nats;
 #[doc(hidden)]
 pub mod path;
 mod render;

@@ -5,7 +5,10 @@ use prost::Message;
 use crate::{
     api::{self, change::Object, convert},
     model::{Group, Key, Link, Node},
-    ted::{self, Change, Contribution, Entry, Item, Laid, Placed, Reason, Snapshot, Subject, View},
+    ted::{
+        self, Change, Contribution, Entry, Item, Laid, Placed, Reason, Snapshot, Stamp, Subject,
+        View,
+    },
 };
 
 /// A chunk ends with the object that passes this size. No object reaches 512 KiB, so every
@@ -70,16 +73,23 @@ pub fn object(item: &Item, view: View) -> Object {
     }
 }
 
+pub fn removal(key: Key) -> Object {
+    match key {
+        Key::Node(key) => Object::RemovedNode(key.to_string()),
+        Key::Link(key) => Object::RemovedLink(key.to_string()),
+        Key::Prefix(key) => Object::RemovedPrefix(key.to_string()),
+        Key::Sid(key) => Object::RemovedSrv6Sid(key.to_string()),
+    }
+}
+
 pub fn change(Change { stamp, subject }: &Change) -> api::Change {
-    let object = match subject {
-        Subject::Present(item) => object(item, View::Announced),
-        Subject::Removed(removal) => match removal.key {
-            Key::Node(key) => Object::RemovedNode(key.to_string()),
-            Key::Link(key) => Object::RemovedLink(key.to_string()),
-            Key::Prefix(key) => Object::RemovedPrefix(key.to_string()),
-            Key::Sid(key) => Object::RemovedSrv6Sid(key.to_string()),
-        },
-    };
+    match subject {
+        Subject::Present(item) => stamped(stamp, object(item, View::Announced)),
+        Subject::Removed(gone) => stamped(stamp, removal(gone.key)),
+    }
+}
+
+pub fn stamped(stamp: &Stamp, object: Object) -> api::Change {
     let groups = Group::ALL.into_iter().zip(stamp.groups).filter(|(_, changed)| *changed);
     api::Change {
         time: Some(stamp.time.into()),
@@ -135,7 +145,7 @@ pub fn objects(items: Vec<Item>, view: View) -> impl ExactSizeIterator<Item = Ob
 /// At least one chunk, each made when it is asked for.
 pub fn chunks(
     heading: api::Snapshot,
-    objects: impl ExactSizeIterator<Item = Object>,
+    objects: impl Iterator<Item = Object>,
 ) -> impl Iterator<Item = api::Snapshot> {
     batches(objects, Object::encoded_len).map(move |(objects, _)| {
         let mut chunk = heading.clone();
@@ -150,17 +160,17 @@ pub fn change_parts(changes: Vec<Change>) -> impl Iterator<Item = (Vec<api::Chan
 }
 
 pub fn batches<T>(
-    mut all: impl ExactSizeIterator<Item = T>,
+    all: impl Iterator<Item = T>,
     size: fn(&T) -> usize,
 ) -> impl Iterator<Item = (Vec<T>, bool)> {
-    let mut done = false;
+    let (mut all, mut done) = (all.peekable(), false);
     std::iter::from_fn(move || {
         let (mut batch, mut bytes) = (Vec::new(), 0);
         while let Some(item) = (bytes < CHUNK_BYTES).then(|| all.next()).flatten() {
             bytes += size(&item);
             batch.push(item);
         }
-        let last = all.len() == 0;
+        let last = all.peek().is_none();
         (!std::mem::replace(&mut done, last)).then_some((batch, last))
     })
 }

@@ -51,6 +51,22 @@ pub fn attribute(field: m::Field) -> api::Attribute {
     }
 }
 
+pub fn origins(
+    values: &m::LinkAttributes,
+    advertised_igp_metric: Option<u32>,
+) -> Option<api::Origins> {
+    let list = |fields: m::Fields| fields.iter().map(|field| attribute(field).into()).collect();
+    unless_empty(api::Origins {
+        overridden: list(values.overridden),
+        measured: list(values.measured),
+        borrowed: list(values.borrowed),
+        outdated: list(values.outdated),
+        unusable: list(values.unusable),
+        advertised_igp_metric: advertised_igp_metric
+            .filter(|_| values.is_laid(m::Field::IgpMetric)),
+    })
+}
+
 pub fn selector(target: &m::Target) -> api::LinkSelector {
     api::LinkSelector {
         id: target.key.as_ref().map(id).unwrap_or_default(),

@@ -2,6 +2,11 @@
 
 use std::io::{Write, stderr};
 
+use tracing_subscriber::{
+    filter::{LevelFilter, Targets},
+    prelude::*,
+};
+
 use crate::model::text::Printable;
 
 #[derive(Clone, Copy, clap::Args)]
@@ -30,10 +35,14 @@ impl Options {
             .with_writer(stderr)
             .with_target(false)
             .log_internal_errors(false);
+        // What the NATS client would say is said in tedd's own words, and less often.
+        let own = Targets::new()
+            .with_default(LevelFilter::INFO)
+            .with_target("async_nats", LevelFilter::OFF);
         match self.log_format {
-            Format::Json => logger.json().flatten_event(true).init(),
-            Format::Text if is_daemon => logger.init(),
-            Format::Text => logger.without_time().init(),
+            Format::Json => logger.json().flatten_event(true).finish().with(own).init(),
+            Format::Text if is_daemon => logger.finish().with(own).init(),
+            Format::Text => logger.without_time().finish().with(own).init(),
         }
     }
 

@@ -73,6 +73,7 @@ pub fn print(status: &api::Status, out: &mut Output) -> io::Result<()> {
         }
     }
     status.pcep.iter().try_for_each(|pcep| routers(&pcep.pccs, out))?;
+    status.nats.iter().try_for_each(|nats| sites(nats, out))?;
     let problems = status
         .state
         .iter()
@@ -128,6 +129,57 @@ fn routers(pccs: &[PccStatus], out: &mut Output) -> io::Result<()> {
         out.facts(facts.map(|(name, value)| (name.to_owned(), value)).into())?;
     }
     Ok(())
+}
+
+fn sites(nats: &api::NatsStatus, out: &mut Output) -> io::Result<()> {
+    let lag = |millis: u64| format!("{:.1} s", millis as f64 / 1000.0);
+    let error = |errors: &Option<api::NatsErrors>| {
+        let api::NatsErrors { count, last, last_time } = errors.clone().unwrap_or_default();
+        let text = last_time
+            .map(|time| format!("{last} ({} ago; {count} in all)", units::distance(Some(time))));
+        ("  last error".to_owned(), text.unwrap_or_default())
+    };
+    let broker = if nats.connected {
+        format!("connected to {}", nats.broker)
+    } else {
+        "not connected".to_owned()
+    };
+    let mut facts = vec![("broker".to_owned(), broker), error(&nats.errors)];
+    if let Some(publisher) = &nats.publisher {
+        let state = match publisher.state() {
+            api::PublisherState::Active => {
+                format!("version {} is stored, lag {}", publisher.version, lag(publisher.lag_ms))
+            }
+            api::PublisherState::Waiting => {
+                "waiting for the sources, or for the name to be free".to_owned()
+            }
+            api::PublisherState::Standby => "standing by".to_owned(),
+            _ => "down".to_owned(),
+        };
+        let clash = Some(&publisher.rival).filter(|host| !host.is_empty());
+        let clash = clash.map(|host| format!("another daemon, on {host}, has the same name"));
+        facts.extend([
+            (format!("publishes {}", publisher.site), state),
+            ("  clash".to_owned(), clash.unwrap_or_default()),
+            error(&publisher.errors),
+        ]);
+    }
+    for site in &nats.sites {
+        let read = site.lag_ms.map(|millis| {
+            format!(
+                "lag {}, {} to read",
+                lag(millis),
+                counted(site.pending_messages, "message", "messages")
+            )
+        });
+        facts.push((
+            format!("follows {}", site.site),
+            read.unwrap_or("nothing read yet".to_owned()),
+        ));
+    }
+    out.line("")?;
+    out.line("nats")?;
+    out.facts(facts)
 }
 
 pub fn totals<N: TryInto<u64>>(nodes: N, links: N, prefixes: N) -> String {

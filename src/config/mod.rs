@@ -8,6 +8,7 @@ mod igp;
 mod key;
 mod listener;
 mod locate;
+mod nats;
 mod netlink;
 mod overrides;
 mod paths;
@@ -68,6 +69,7 @@ pub struct Config {
     pub limits: Limits,
     pub paths: serve::paths::Settings,
     pub pcep: Option<serve::pcep::Settings>,
+    pub nats: Option<crate::nats::Settings>,
     pub sites: Vec<serve::map::Site>,
     pub state: Option<store::Settings>,
     pub capture: collect::capture::Settings,
@@ -107,6 +109,7 @@ struct Sections {
     limits: listener::LimitsSection,
     paths: paths::Section,
     pcep: Option<pcep::Section>,
+    nats: Option<nats::Section>,
     bgp: bgp::Section,
     bmp: Option<bmp::Section>,
     isis: Vec<igp::Isis>,
@@ -160,6 +163,7 @@ impl Sections {
             limits: self.limits.check(),
             paths: self.paths.check()?,
             pcep: self.pcep.map(|section| section.check(folder, &mut warnings)).transpose()?,
+            nats: self.nats.map(|section| section.check(folder, &mut warnings)).transpose()?,
             state: state::check(self.state_dir, self.history, folder)?,
             grpc,
             http,

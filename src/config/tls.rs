@@ -5,8 +5,9 @@ use std::{
     sync::Arc,
 };
 
+use sha2::{Digest, Sha256};
 use tokio_rustls::rustls::{
-    self, CertificateError, RootCertStore, ServerConfig,
+    self, CertificateError, ClientConfig, RootCertStore, ServerConfig,
     client::verify_server_cert_signed_by_trust_anchor,
     crypto::{CryptoProvider, ring},
     pki_types::{CertificateDer, PrivateKeyDer, UnixTime, pem::PemObject},
@@ -15,7 +16,7 @@ use tokio_rustls::rustls::{
 };
 
 use super::{locate::Problem, read_text};
-use crate::{api::explain_tls, serve::access::Tls};
+use crate::{api::explain_tls, nats, serve::access::Tls};
 
 /// Four times a system's whole list of authorities.
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -64,6 +65,43 @@ pub fn server(
         server.map_err(|error| problem("cert_file")(format!("cannot be used; {error}")))?;
     server.alpn_protocols = vec![protocol.to_vec()];
     Ok(Some(Tls { server: server.into(), clients }))
+}
+
+/// `files` are the section's `ca_file`, `cert_file` and `key_file`. Any of them asks for TLS.
+pub fn client(
+    section: &str,
+    files: [Option<PathBuf>; 3],
+    folder: &Path,
+) -> Result<nats::Tls, Problem> {
+    let problem =
+        |key: &'static str| move |what: String| Problem::new(format!("{section}.{key}"), what);
+    let is_required = files.iter().any(Option::is_some);
+    let [authorities, chain, key] = files.map(|path| path.map(|path| folder.join(path)));
+    let authorities = match authorities {
+        Some(path) => read_certificates(&path).map_err(problem("ca_file"))?.1,
+        None => rustls_native_certs::load_native_certs().certs,
+    };
+    let (mut roots, mut digest) = (RootCertStore::empty(), Sha256::new());
+    authorities.iter().for_each(|authority| digest.update(authority));
+    roots.add_parsable_certificates(authorities);
+    let unusable = |error| problem("cert_file")(format!("cannot be used; {error}"));
+    let builder =
+        ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+    let builder = builder.map_err(unusable)?.with_root_certificates(roots);
+    let client = match (chain, key) {
+        (None, None) => builder.with_no_client_auth(),
+        (None, Some(_)) => {
+            return Err(problem("cert_file")("is missing; a key needs its certificate".to_owned()));
+        }
+        (Some(path), key) => {
+            let chain = read_certificates(&path).map_err(problem("cert_file"))?.1;
+            let key = read_key(&key.unwrap_or(path)).map_err(problem("key_file"))?.1;
+            check_pair(&chain, &key).map_err(|(name, what)| problem(name)(what))?;
+            chain.iter().for_each(|certificate| digest.update(certificate));
+            builder.with_client_auth_cert(chain, key).map_err(unusable)?
+        }
+    };
+    Ok(nats::Tls { is_required, client, digest: digest.finalize().into() })
 }
 
 /// The error comes with the setting that is to blame.

@@ -29,6 +29,7 @@ use crate::{
     collect::{bgp, bmp, clock, igp::Circuits, netlink, when_some},
     config::Config,
     model::text::counted,
+    nats::Nats,
     serve::{
         Service,
         gate::{Gate, Protocol},
@@ -61,6 +62,7 @@ pub struct Daemon {
     station: Option<bmp::Listener>,
     pcep: Option<Arc<pcep::Port>>,
     meters: Option<netlink::Local>,
+    nats: Option<Arc<Nats>>,
     sources: Arc<Sources>,
     ted: Ted,
     errands: (Desk, mpsc::Receiver<Errand>),
@@ -103,10 +105,12 @@ impl Daemon {
             .transpose()?;
         let pcep = config.pcep.as_ref().map(pcep::Port::bind).transpose()?.map(Arc::new);
         let circuits = Circuits::new(config.igp.clone(), &sources, bmp_place + 1);
+        let nats = config.nats.clone().map(|settings| Nats::new(settings, &sources));
         let others =
             [station.as_ref().map(|_| bmp_place), (!files.is_empty()).then_some(ted::RECORDINGS)];
         let mut awaited: Vec<u32> = (0..config.bgp.peers.len() as u32)
             .chain(circuits.orders())
+            .chain(nats.iter().flat_map(|nats| nats.places()))
             .chain(others.into_iter().flatten())
             .collect();
         let opened =
@@ -161,6 +165,7 @@ impl Daemon {
             station,
             pcep,
             meters,
+            nats,
             sources,
             ted,
             errands,
@@ -216,6 +221,12 @@ impl Daemon {
                 writer.run(&published);
                 Ok(())
             }));
+        }
+        if let Some(nats) = self.nats.map(|nats| Arc::clone(service.nats.get_or_init(|| nats))) {
+            parts.spawn(on_own_thread(
+                "nats",
+                nats.run(Arc::clone(&published), intake.clone(), stop.clone()),
+            ));
         }
         parts.spawn(on_own_thread("ted", engine::run(self.ted, reports, errands, published)));
         if let Some(meters) = self.meters.map(|meters| meters.run(desk.clone(), stop.clone())) {
@@ -299,7 +310,14 @@ fn longest_stale_time(config: &Config) -> Duration {
         .igp
         .iter()
         .map(|igp| igp.stale_time)
-        .chain(config.bmp.iter().map(|bmp| bmp.stale_time));
+        .chain(config.bmp.iter().map(|bmp| bmp.stale_time))
+        .chain(
+            config
+                .nats
+                .iter()
+                .filter(|nats| !nats.roles.follow.is_empty())
+                .map(|nats| nats.roles.stale_time),
+        );
     peers.chain(others).max().unwrap_or(config.capture.stale_time)
 }
 

@@ -89,6 +89,9 @@ impl Reloader {
             gate.set_policy(listener.policy());
         }
         self.service.atlas.set_sites(config.sites);
+        if let Some((nats, settings)) = self.service.nats.get().zip(config.nats) {
+            nats.set_access(settings.access);
+        }
         self.keeper.show(config.is_writable);
         self.bmp_allow.send_replace(config.bmp.map(|bmp| bmp.allow).unwrap_or_default());
         let (mut overrides, sources) = (self.overrides.clone(), Arc::clone(&self.service.sources));
@@ -111,6 +114,7 @@ fn needing_a_restart(old: &Config, new: &Config) -> Vec<&'static str> {
     let station =
         |config: &Config| config.bmp.clone().map(|bmp| bmp::Settings { allow: Vec::new(), ..bmp });
     let pcep = |config: &Config| config.pcep.as_ref().map(|pcep| pcep.listen);
+    let roles = |config: &Config| config.nats.as_ref().map(|nats| nats.roles.clone());
     let changes = [
         ("state_dir or [history]", old.state != new.state),
         ("sync_wait", old.ted.sync_wait != new.ted.sync_wait),
@@ -120,6 +124,7 @@ fn needing_a_restart(old: &Config, new: &Config) -> Vec<&'static str> {
         ("[limits]", old.limits != new.limits),
         ("[paths]", old.paths != new.paths),
         ("pcep.listen, or whether there is [pcep]", pcep(old) != pcep(new)),
+        ("what [nats] publishes and follows, and how", roles(old) != roles(new)),
         ("[bmp]", station(old) != station(new)),
         ("[[isis]] or [[ospf]]", old.igp != new.igp),
         ("[[netlink]]", old.netlink != new.netlink),

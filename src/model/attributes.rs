@@ -73,6 +73,8 @@ macro_rules! link_attributes {
             /// Laid over what was advertised: by an operator, or by a measurement.
             pub overridden: Fields,
             pub measured: Fields,
+            /// Announced by another daemon, which has damped it.
+            pub followed: Fields,
         }
 
         impl LinkAttributes {
@@ -126,7 +128,7 @@ impl LinkAttributes {
     /// Whether the field and what is noted about it agree.
     pub fn same(&self, other: &Self, field: Field) -> bool {
         let marks = |a: &Self| {
-            [a.unusable, a.borrowed, a.outdated, a.estimated, a.overridden, a.measured]
+            [a.unusable, a.borrowed, a.outdated, a.estimated, a.overridden, a.measured, a.followed]
                 .map(|set| set.has(field))
         };
         self.same_value(other, field) && marks(self) == marks(other)
@@ -141,6 +143,7 @@ impl LinkAttributes {
         self.estimated.set(field, other.estimated.has(field));
         self.overridden.set(field, other.overridden.has(field));
         self.measured.set(field, other.measured.has(field));
+        self.followed.set(field, other.followed.has(field));
     }
 
     /// Whether the field was advertised, usable or not.
@@ -154,6 +157,15 @@ impl LinkAttributes {
 
     pub fn present(&self) -> Fields {
         Field::ALL.iter().copied().filter(|&field| self.has(field)).collect()
+    }
+
+    pub fn mentioned(&self) -> Fields {
+        self.present().with(self.unusable)
+    }
+
+    /// Whether an operator or a measurement gave the field.
+    pub fn is_laid(&self, field: Field) -> bool {
+        self.overridden.with(self.measured).has(field)
     }
 
     pub fn is_anomalous(&self) -> bool {
@@ -185,6 +197,10 @@ impl Fields {
 
     pub fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+
+    pub fn meets(self, group: Group) -> bool {
+        group.fields().iter().any(|&field| self.has(field))
     }
 
     pub fn is_empty(self) -> bool {

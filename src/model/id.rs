@@ -206,6 +206,27 @@ impl fmt::Display for PrefixKey {
     }
 }
 
+impl FromStr for PrefixKey {
+    type Err = BadId;
+
+    fn from_str(mut text: &str) -> Result<Self, BadId> {
+        let ospf_route_type = take_last(&mut text, "_type")?;
+        let topology = take_last(&mut text, "_mt")?.unwrap_or(0);
+        let prefix = take_last(&mut text, "_")?.ok_or(BadId)?;
+        Ok(Self { node: text.parse()?, topology, ospf_route_type, prefix })
+    }
+}
+
+impl FromStr for SidKey {
+    type Err = BadId;
+
+    fn from_str(mut text: &str) -> Result<Self, BadId> {
+        let topology = take_last(&mut text, "_mt")?.unwrap_or(0);
+        let sid = take_last(&mut text, "_")?.ok_or(BadId)?;
+        Ok(Self { node: text.parse()?, topology, sid })
+    }
+}
+
 impl fmt::Display for SidKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}_{}", self.node, self.sid)?;
@@ -241,6 +262,13 @@ fn take_part<T: FromStr>(text: &mut &str, label: &str) -> Result<Option<T>, BadI
     parse(value).map(Some)
 }
 
+/// Takes `{label}{value}` off the end of `text`, if it is there.
+fn take_last<T: FromStr>(text: &mut &str, label: &str) -> Result<Option<T>, BadId> {
+    let Some((rest, value)) = text.rsplit_once(label) else { return Ok(None) };
+    *text = rest;
+    parse(value).map(Some)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -255,6 +283,14 @@ mod tests {
             "proto9:0:2001:db8::1_0x0102",
         ] {
             assert_eq!(id.parse::<LinkKey>().unwrap().to_string(), id);
+        }
+        for id in
+            ["static:0:mt_10.0.0.0/8", "ospfv2:1:area0.0.0.0:10.1.1.1_2001:db8::/32_mt2_type3"]
+        {
+            assert_eq!(id.parse::<PrefixKey>().unwrap().to_string(), id);
+        }
+        for id in ["isis-l2:1:0000.0000.0003_2001:db8::1", "isis-l2:1:0000.0000.0003_fc00::_mt2"] {
+            assert_eq!(id.parse::<SidKey>().unwrap().to_string(), id);
         }
     }
 

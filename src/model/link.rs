@@ -70,8 +70,7 @@ impl Link {
                         || Group::Bandwidth.fields().contains(&field)
                         || field == Field::MaxReservable);
             let own = covering(scope).map(|set| &set.attributes).find(|set| set.mentions(field));
-            let laid =
-                Some(classic).filter(|_| classic.overridden.with(classic.measured).has(field));
+            let laid = Some(classic).filter(|_| classic.is_laid(field));
             laid.or(own)
                 .or(is_common.then_some(classic))
                 .inspect(|giver| attributes.take(giver, field));
@@ -197,6 +196,8 @@ pub struct LinkDetails {
     pub sets: Vec<AttributeSet>,
     pub unknown: Vec<RawTlv>,
     pub unknown_descriptors: Vec<RawTlv>,
+    /// What the routers use, where another daemon has laid an IGP metric over it.
+    pub advertised_igp_metric: Option<u32>,
     pub gap: Option<Gap>,
 }
 
@@ -211,7 +212,8 @@ fill_each!(LinkDetails {
     end_x_sids,
     sets,
     unknown,
-    unknown_descriptors
+    unknown_descriptors,
+    advertised_igp_metric
 });
 
 /// Values that hold for some applications, or for one member of a bundle.

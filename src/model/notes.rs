@@ -42,7 +42,9 @@ impl Link {
             self.basis = Basis::Apart(None);
         }
         let derived = || DERIVED.iter().chain([&ESTIMATED, &SATURATED]);
-        notes.retain(|note| !derived().any(|words| note.contains(words)));
+        let mut marked = Vec::new();
+        self.note_origins(&mut marked);
+        notes.retain(|note| !marked.contains(note) && !derived().any(|words| note.contains(words)));
         if !notes.is_empty() {
             self.details_mut().gap = Some(Gap::Noted(notes.into()));
         }

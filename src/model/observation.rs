@@ -29,6 +29,23 @@ impl Observation {
         with_advert!(self, advert => advert.route)
     }
 
+    /// The withdrawal of an object that is known by its id.
+    pub fn removal(key: Key) -> Self {
+        fn gone<K, O>(key: K, twin: u32) -> Advert<K, O> {
+            Advert { key, value: None, route: twin.into(), variant: twin, bytes: 0, stale: false }
+        }
+        match key {
+            Key::Node(key) => Self::Node(gone(key, 0)),
+            Key::Link(key) => Self::Link(gone(LinkKey { twin: 0, ..key }, key.twin)),
+            Key::Prefix(key) => Self::Prefix(gone(key, 0)),
+            Key::Sid(key) => Self::Sid(gone(key, 0)),
+        }
+    }
+
+    pub fn is_withdrawal(&self) -> bool {
+        with_advert!(self, advert => advert.value.is_none())
+    }
+
     pub fn withdrawal(&self) -> Self {
         let mut copy = self.clone();
         with_advert!(&mut copy, advert => advert.value = None);
@@ -116,6 +133,7 @@ impl fmt::Display for Fault {
             FaultKind::OverLimit => "refused an object",
             FaultKind::PacketDropped | FaultKind::AuthenticationFailed => "dropped a packet",
             FaultKind::TlvSkipped => "skipped a TLV",
+            FaultKind::ObjectSkipped => "skipped an object",
             FaultKind::MeasurementRefused => "refused a measurement",
         };
         match &self.object {
@@ -138,10 +156,12 @@ pub enum FaultKind {
     AuthenticationFailed,
     TlvSkipped,
     MeasurementRefused,
+    /// In a followed site's feed.
+    ObjectSkipped,
 }
 
 impl FaultKind {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::AttributeDiscarded,
         Self::NlriDiscarded,
         Self::UnknownNlri,
@@ -151,6 +171,7 @@ impl FaultKind {
         Self::AuthenticationFailed,
         Self::TlvSkipped,
         Self::MeasurementRefused,
+        Self::ObjectSkipped,
     ];
 
     /// The name in the API and in metrics.
@@ -165,6 +186,7 @@ impl FaultKind {
             Self::AuthenticationFailed => "authentication_failed",
             Self::TlvSkipped => "tlv_skipped",
             Self::MeasurementRefused => "measurement_refused",
+            Self::ObjectSkipped => "object_skipped",
         }
     }
 }

@@ -26,6 +26,7 @@ pub fn render(status: &api::Status, stale_links: usize, omitted: Option<usize>) 
         status.listeners.iter().for_each(record_listener);
         status.state.iter().for_each(record_state);
         status.paths.iter().for_each(record_paths);
+        status.nats.iter().for_each(record_nats);
         status.pcep.iter().flat_map(|pcep| &pcep.pccs).for_each(record_pcc);
         if let Some(omitted) = omitted {
             set(
@@ -131,6 +132,75 @@ fn record_pcc(pcc: &api::PccStatus) {
     }
     for (direction, errors) in [("sent", pcc.errors_sent), ("received", pcc.errors_received)] {
         count("tedd_pcep_errors_total", "PCErr messages.", &with("direction", direction), errors);
+    }
+}
+
+fn record_nats(nats: &api::NatsStatus) {
+    let errors = |part: &'static str, site: &str, errors: &Option<api::NatsErrors>| {
+        let labels = [Label::new("part", part), Label::new("site", site.to_owned())];
+        let errors = errors.as_ref().map_or(0, |errors| errors.count);
+        count("tedd_nats_errors_total", "Failures to connect, publish or follow.", &labels, errors);
+    };
+    let seconds = |millis: u64| millis as f64 / 1000.0;
+    set("tedd_nats_connected", "1 while there is a connection to a broker.", &[], nats.connected);
+    errors("connection", "", &nats.errors);
+    if let Some(publisher) = &nats.publisher {
+        let site = [Label::new("site", publisher.site.clone())];
+        set(
+            "tedd_nats_publishing",
+            "1 while this daemon writes the site's stream.",
+            &site,
+            publisher.state() == api::PublisherState::Active,
+        );
+        set(
+            "tedd_nats_name_clash",
+            "1 while another daemon has the same name to publish under.",
+            &site,
+            !publisher.rival.is_empty(),
+        );
+        set(
+            "tedd_nats_publish_lag_seconds",
+            "The most that an announcement has waited to be stored.",
+            &site,
+            seconds(publisher.lag_ms),
+        );
+        count(
+            "tedd_nats_published_messages_total",
+            "Messages that a broker has stored.",
+            &site,
+            publisher.messages,
+        );
+        count(
+            "tedd_nats_published_snapshots_total",
+            "Whole snapshots that a broker has stored.",
+            &site,
+            publisher.snapshots,
+        );
+        errors("publisher", &publisher.site, &publisher.errors);
+    }
+    for followed in &nats.sites {
+        let site = [Label::new("site", followed.site.clone())];
+        if let Some(lag) = followed.lag_ms {
+            set(
+                "tedd_nats_follow_lag_seconds",
+                "The age of the last message read from the site.",
+                &site,
+                seconds(lag),
+            );
+        }
+        set(
+            "tedd_nats_pending_messages",
+            "Messages that were then still to be read.",
+            &site,
+            followed.pending_messages as f64,
+        );
+        count(
+            "tedd_nats_loads_total",
+            "Times that the site's whole TED was loaded.",
+            &site,
+            followed.loads,
+        );
+        errors("follower", &followed.site, &followed.errors);
     }
 }
 

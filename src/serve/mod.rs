@@ -20,7 +20,7 @@ pub mod status;
 mod watch;
 
 use std::{
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, OnceLock},
     time::SystemTime,
 };
 
@@ -33,6 +33,7 @@ use self::{
     quota::{Limit, Quota},
 };
 use crate::{
+    nats::Nats,
     store::Store,
     ted::{Published, Sources},
 };
@@ -56,6 +57,7 @@ pub struct Service {
     consultations: Arc<Quota>,
     pub searches: Arc<Workers>,
     pub pce: Option<Arc<Pce>>,
+    pub nats: OnceLock<Arc<Nats>>,
     pub atlas: map::Atlas,
     pub stop: CancellationToken,
 }
@@ -85,6 +87,7 @@ impl Service {
             watchers: Quota::new("watchers", watchers),
             transfers: Quota::new("snapshots and scrapes at once", TRANSFERS),
             consultations: Quota::new("readings of the history at once", CONSULTATIONS),
+            nats: OnceLock::new(),
             atlas: map::Atlas::default(),
             stop,
         })

@@ -20,7 +20,7 @@ impl Service {
             && hints.is_empty()
         {
             hints.push(
-                "there are no sources of links: add a [[bgp.peer]], [[isis]], [[ospf]] or [bmp] to the settings, or give --capture or --topology"
+                "there are no sources of links: add a [[bgp.peer]], [[isis]], [[ospf]], [bmp] or nats.follow to the settings, or give --capture or --topology"
                     .to_owned(),
             );
         }
@@ -46,6 +46,7 @@ impl Service {
             state: self.store.as_ref().map(|store| store.status()),
             reload_error: lock(&self.reload_error).clone(),
             paths: Some(self.searches.status()),
+            nats: self.nats.get().map(|nats| nats.status(snapshot)),
             pcep: self.pce.as_ref().map(|pce| pce.status()),
             listeners: self.gates.iter().map(|gate| gate.status()).collect(),
         }
@@ -61,6 +62,7 @@ fn source(source: &Source) -> api::SourceStatus {
         SourceKind::Isis => api::SourceKind::Isis,
         SourceKind::Ospf => api::SourceKind::Ospf,
         SourceKind::Bmp => api::SourceKind::Bmp,
+        SourceKind::Site => api::SourceKind::Site,
         SourceKind::Topology => api::SourceKind::File,
         SourceKind::Override => api::SourceKind::Override,
         SourceKind::Netlink => api::SourceKind::Netlink,
@@ -110,7 +112,7 @@ pub fn figure_hints(source: &Source) -> Vec<String> {
         return named.chain(more).collect();
     }
     let mut hints = Vec::new();
-    if source.kind < SourceKind::Topology
+    if source.kind < SourceKind::Site
         && source.objects(Kind::Link) > 0
         && source.links_with_metrics() == 0
     {

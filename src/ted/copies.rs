@@ -65,6 +65,10 @@ impl<O: Object> SourceCopy<O> {
         self.source().kind == SourceKind::Restored
     }
 
+    pub fn is_followed(&self) -> bool {
+        self.source().kind == SourceKind::Site
+    }
+
     fn is_recorded(&self) -> bool {
         self.source().recorded
     }
@@ -112,6 +116,11 @@ impl<O: Object> CopyList<O> {
     /// The advertisements, each with its value.
     pub fn values(&self) -> impl Iterator<Item = (&SourceCopy<O>, &Arc<O>)> + Clone {
         self.0.iter().filter_map(|copy| Some((copy, copy.value.as_ref()?)))
+    }
+
+    /// A list that is only read, so its copies count for no source.
+    pub fn only(&self, chosen: impl Fn(&SourceCopy<O>) -> bool) -> Self {
+        Self(self.0.iter().filter(|copy| chosen(copy)).cloned().collect())
     }
 
     pub fn mentions(&self, session: &Arc<Session>) -> bool {

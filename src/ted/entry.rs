@@ -106,7 +106,7 @@ impl Object for Link {
     }
 
     fn fields(&self) -> Fields {
-        Field::ALL.iter().copied().filter(|&field| self.attributes.mentions(field)).collect()
+        self.attributes.mentioned()
     }
 
     fn differences(&self, other: &Self) -> [bool; 4] {
@@ -217,10 +217,13 @@ impl Entry<Link> {
     /// The metric that the routers use, whatever an override says.
     pub fn advertised_igp_metric(&self) -> Option<u32> {
         let values = &self.announced.attributes;
-        if values.overridden.with(values.measured).has(Field::IgpMetric) {
-            Link::merge(&self.copies)?.attributes.igp_metric
-        } else {
-            values.igp_metric
+        if !values.is_laid(Field::IgpMetric) {
+            return values.igp_metric;
+        }
+        let (_, link) = merge::Offers::new(&self.copies).best(Field::IgpMetric)?;
+        match link.attributes.is_laid(Field::IgpMetric) {
+            true => link.details.as_ref()?.advertised_igp_metric,
+            false => link.attributes.igp_metric,
         }
     }
 

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use super::{PEERS, RESTORED, Session, Source, SourceKind};
+use super::{PEERS, RESTORED, SITES, Session, Source, SourceKind};
 use crate::model::Tick;
 
 /// A source that sends no End-of-RIB has finished when it has added nothing for this long.
@@ -18,18 +18,45 @@ pub struct Feeds {
     live: Vec<Live>,
     /// Sessions that have ended, each with the time when its stale copies expire.
     lost: Vec<(Arc<Session>, Tick)>,
+    /// Sessions whose copies are live while a successor repeats them.
+    renewed: Vec<Arc<Session>>,
     /// Places in the settings from which no source has finished yet.
     awaited: Vec<u32>,
     sync_wait: Duration,
+    all: Progress,
+    /// Without followed sites, which may in turn be waiting for this one.
+    own: Progress,
+}
+
+#[derive(Default)]
+struct Progress {
     /// Set when the first source finishes.
     patience: Option<Tick>,
     synced: bool,
 }
 
+impl Progress {
+    fn is_synced(&mut self, is_whole: bool, now: Tick) -> bool {
+        self.synced = self.synced || is_whole || self.patience.is_some_and(|until| until <= now);
+        self.synced
+    }
+
+    fn poll_timeout(&self) -> Option<Tick> {
+        self.patience.filter(|_| !self.synced)
+    }
+}
+
 struct Live {
     session: Arc<Session>,
-    /// When the transfer counts as finished; `None` once it has.
+    is_finished: bool,
+    /// When the transfer counts as finished. A site always says so itself.
     quiet: Option<Tick>,
+}
+
+impl Live {
+    fn is_site(&self) -> bool {
+        self.session.source.kind == SourceKind::Site
+    }
 }
 
 impl Feeds {
@@ -39,8 +66,9 @@ impl Feeds {
             lost: Vec::new(),
             awaited,
             sync_wait,
-            patience: None,
-            synced: false,
+            renewed: Vec::new(),
+            all: Progress::default(),
+            own: Progress::default(),
         }
     }
 
@@ -55,7 +83,25 @@ impl Feeds {
 
     pub fn begin(&mut self, session: Arc<Session>, promises_end: bool, now: Tick) {
         let quiet = now + if promises_end { QUIET_BEFORE_FIRST } else { QUIET };
-        self.live.push(Live { session, quiet: Some(quiet) });
+        let quiet = Some(quiet).filter(|_| session.source.kind != SourceKind::Site);
+        self.live.push(Live { session, is_finished: false, quiet });
+    }
+
+    pub fn renew(&mut self, session: Arc<Session>, now: Tick) {
+        let previous =
+            self.live.extract_if(.., |live| Arc::ptr_eq(&live.session.source, &session.source));
+        self.renewed.extend(previous.map(|live| live.session));
+        self.begin(session, true, now);
+    }
+
+    /// Makes the sessions that the source has renewed lost ones, and gives them.
+    pub fn end_renewals(&mut self, source: &Arc<Source>, now: Tick) -> Vec<Arc<Session>> {
+        let ended = Vec::from_iter(
+            self.renewed.extract_if(.., |session| Arc::ptr_eq(&session.source, source)),
+        );
+        self.lost
+            .extend(ended.iter().map(|session| (Arc::clone(session), now + source.stale_time())));
+        ended
     }
 
     /// The source has added objects. Changes to those it holds do not count, as a busy network
@@ -69,6 +115,7 @@ impl Feeds {
     /// The source says that it has finished. Gives its earlier sessions, to be swept.
     pub fn finish(&mut self, source: &Arc<Source>, now: Tick) -> Vec<Arc<Session>> {
         self.mark_finished(source, now);
+        self.end_renewals(source, now);
         self.take_lost(|session, _| Arc::ptr_eq(&session.source, source))
     }
 
@@ -89,7 +136,7 @@ impl Feeds {
     pub fn poll_timeout(&self) -> Option<Tick> {
         let quiet = self.live.iter().filter_map(|live| live.quiet);
         let expiries = self.lost.iter().map(|(_, expiry)| *expiry);
-        quiet.chain(expiries).chain(self.patience.filter(|_| !self.synced)).min()
+        quiet.chain(expiries).chain(self.all.poll_timeout()).chain(self.own.poll_timeout()).min()
     }
 
     /// Gives the sessions whose stale copies have expired.
@@ -106,6 +153,7 @@ impl Feeds {
             self.awaited.retain(|&place| place != RESTORED);
         }
         self.is_synced(now);
+        self.is_own_synced(now);
         ended
     }
 
@@ -133,14 +181,18 @@ impl Feeds {
     }
 
     fn is_whole(&self) -> bool {
-        self.awaited.is_empty() && self.live.iter().all(|live| live.quiet.is_none())
+        self.awaited.is_empty() && self.live.iter().all(|live| live.is_finished)
     }
 
     /// Once true, it stays so: later outages show as stale objects.
     pub fn is_synced(&mut self, now: Tick) -> bool {
-        self.synced =
-            self.synced || self.is_whole() || self.patience.is_some_and(|until| until <= now);
-        self.synced
+        self.all.is_synced(self.is_whole(), now)
+    }
+
+    pub fn is_own_synced(&mut self, now: Tick) -> bool {
+        let is_whole = self.awaited.iter().all(|place| SITES.contains(place))
+            && self.live.iter().all(|live| live.is_finished || live.is_site());
+        self.own.is_synced(is_whole, now)
     }
 
     pub fn keep_recordings(&mut self, now: Tick) {
@@ -153,7 +205,7 @@ impl Feeds {
 
     fn mark_finished(&mut self, source: &Arc<Source>, now: Tick) {
         if let Some(live) = self.find(source) {
-            live.quiet = None;
+            (live.is_finished, live.quiet) = (true, None);
         }
         source.holdings.synced.store(true, Relaxed);
         if !source.recorded {
@@ -163,7 +215,10 @@ impl Feeds {
 
     fn note_finished(&mut self, order: u32, now: Tick) {
         if self.awaited.extract_if(.., |awaited| *awaited == order).count() > 0 {
-            self.patience.get_or_insert(now + self.sync_wait);
+            self.all.patience.get_or_insert(now + self.sync_wait);
+            if !SITES.contains(&order) {
+                self.own.patience.get_or_insert(now + self.sync_wait);
+            }
         }
     }
 

@@ -21,6 +21,9 @@ pub enum Event {
         /// The source will say when it has finished, so silence before its transfer means little.
         promises_end: bool,
     },
+    /// The session takes the place of the source's previous one, whose objects stay live until the
+    /// end of the transfer.
+    Renewed,
     /// Whole updates. No reader sees a part of them.
     Observed(Vec<Observation>),
     /// The source has sent all that it holds, so what it held before and did not repeat is gone.

@@ -55,17 +55,19 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
     for &field in Field::ALL {
         if let Some((copy, link)) = offers.best(field) {
             merged.attributes.take(&link.attributes, field);
-            merged
-                .attributes
-                .outdated
-                .set(field, copy.stale && !top.stale && link.attributes.has(field));
+            merged.attributes.outdated.set(
+                field,
+                link.attributes.outdated.has(field)
+                    || copy.stale && !top.stale && link.attributes.has(field),
+            );
         }
     }
+    // A drain holds wherever it was set.
+    merged.drained |= offers.usable().any(|(copy, link)| copy.is_followed() && link.drained);
     if let Some(mixed) = Traffic::of(&merged.attributes) {
-        let whole = offers.of(Field::Utilized).find_map(|(_, link)| Traffic::of(&link.attributes));
-        if whole != Some(mixed) {
-            merged.basis = Basis::Apart(whole.map(Arc::new));
-        }
+        let whole = offers.of(Field::Utilized).find_map(|(_, link)| link.traffic());
+        merged.basis =
+            if whole == Some(mixed) { Basis::Own } else { Basis::Apart(whole.map(Arc::new)) };
     }
     Some(if merged == **value { Arc::clone(value) } else { Arc::new(merged) })
 }
@@ -90,7 +92,12 @@ impl<'a> Offers<'a> {
 
     /// Of equals the first is taken, which is the highest in rank.
     pub fn best(&self, field: Field) -> Option<Offer<'a>> {
-        self.of(field).min_by_key(|(copy, link)| (copy.tier(), link.attributes.borrowed.has(field)))
+        self.of(field).min_by_key(|(copy, link)| {
+            let values = &link.attributes;
+            let [overridden, measured, borrowed] =
+                [values.overridden, values.measured, values.borrowed].map(|marks| marks.has(field));
+            (copy.tier(), copy.is_followed(), !overridden, !measured, borrowed)
+        })
     }
 
     fn of(&self, field: Field) -> impl Iterator<Item = Offer<'a>> {

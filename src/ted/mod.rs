@@ -15,6 +15,7 @@ mod intake;
 mod links;
 mod merge;
 mod overlay;
+mod own;
 mod published;
 mod snapshot;
 mod source;
@@ -55,6 +56,8 @@ pub const RECORDINGS: u32 = u32::MAX;
 pub const RESTORED: u32 = u32::MAX - 1;
 /// The places that BGP peers may have in the settings. Other sources' come after them.
 pub const PEERS: Range<u32> = 0..MAX_SOURCES as u32;
+/// Those of followed sites.
+pub const SITES: Range<u32> = 1 << 30..1 << 31;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -99,6 +102,7 @@ impl Ted {
             epoch,
             version: 0,
             synced_since: None,
+            is_own_synced: false,
             addresses_version: 0,
             committed: now,
             changed: [now.wall; 2],
@@ -132,6 +136,7 @@ impl Ted {
                 }
                 self.feeds.begin(session, promises_end, now.tick);
             }
+            Event::Renewed => self.feeds.renew(session, now.tick),
             _ if !self.feeds.is_live(&session) => {}
             Event::Down => self.lose(&session, now),
             // What was refused is missing, so the transfer is not whole.
@@ -227,7 +232,8 @@ impl Ted {
             || self.links.table.is_edited()
             || self.prefixes.is_edited()
             || self.sids.is_edited();
-        if !edited && !newly_synced {
+        let is_own_synced = self.feeds.is_own_synced(now.tick);
+        if !edited && !newly_synced && is_own_synced == self.latest.is_own_synced {
             return None;
         }
         let (version, mut changes) = (self.latest.version + 1, Vec::new());
@@ -249,6 +255,7 @@ impl Ted {
 
         let mut next = Snapshot {
             committed: now,
+            is_own_synced,
             nodes: self.nodes.objects().clone(),
             links: self.links.table.objects().clone(),
             prefixes: self.prefixes.objects().clone(),
@@ -308,6 +315,9 @@ impl Ted {
     }
 
     fn lose(&mut self, session: &Arc<Session>, now: Now) {
+        for renewed in self.feeds.end_renewals(&session.source, now.tick) {
+            self.revise(&renewed, now, |copies| copies.mark_stale(&renewed));
+        }
         // A peer that comes back with new objects each time must not pile them up.
         for older in self.feeds.lose(session, now.tick) {
             self.revise(&older, now, |copies| copies.forget(&older));

@@ -17,6 +17,8 @@ pub struct Snapshot {
     pub version: u64,
     /// The first version at which the sources were synced, and its time. It may change no object.
     pub synced_since: Option<(u64, SystemTime)>,
+    /// The sources other than followed sites are synced.
+    pub is_own_synced: bool,
     /// The version since which every interface address has stayed with its node.
     pub(super) addresses_version: u64,
     pub(super) committed: Now,

@@ -29,6 +29,8 @@ pub enum SourceKind {
     Ospf,
     BgpLs,
     Bmp,
+    /// What another daemon has announced.
+    Site,
     Topology,
     /// What an earlier run had announced.
     Restored,

@@ -21,5 +21,6 @@ mod pcep;
 mod reload;
 mod service;
 mod sessions;
+mod sites;
 mod state;
 mod support;

@@ -70,6 +70,7 @@ pub fn link(
         sets,
         unknown: each(details.unknown_tlvs, raw)?,
         unknown_descriptors: each(details.unknown_descriptors, raw)?,
+        advertised_igp_metric: None,
         gap: None,
     })
 }

@@ -1,10 +1,12 @@
 //! Messages as the model's objects. What the TED derives is ignored, and an error names the field.
 
 mod details;
+mod followed;
 mod overlay;
 
 use std::{str::FromStr, sync::Arc};
 
+pub use followed::followed;
 pub use overlay::{measurement, parts, set_override, target};
 
 use crate::{

@@ -105,6 +105,7 @@ impl Bench {
             Event::Observed(_) => "observed",
             Event::EndOfTransfer => "finished",
             Event::Down => "down",
+            Event::Renewed => "renewed",
         };
         self.peer.reports.drain(..).map(|report| word(report.event)).collect()
     }

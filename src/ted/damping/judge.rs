@@ -37,6 +37,8 @@ pub fn judge(group: Group, policy: &Policy, announced: &Link, observed: &Link) -
         judge.values(group, old, new, observed);
     }
     if group == Group::Bandwidth {
+        judge.verdict.at_once |=
+            announced.basis != observed.basis && observed.attributes.followed.meets(group);
         judge.utilization(announced.utilization(), observed.utilization());
         for (old, new) in set_pairs(announced, observed) {
             let figures = |set| Utilization::new(set, Traffic::of(set));
@@ -76,9 +78,9 @@ impl Judge<'_> {
                 self.verdict.at_once = true;
             }
         }
-        // An override is no noise, and neither is a measurement's coming or going.
+        // An override is no noise, nor a measurement's coming or going, nor what was damped elsewhere.
         self.verdict.at_once |= group.fields().iter().any(|&field| {
-            let is_set = old.overridden.with(new.overridden).has(field);
+            let is_set = [old, new].iter().any(|set| set.overridden.with(set.followed).has(field));
             is_set && !old.same(new, field) || old.measured.has(field) != new.measured.has(field)
         });
         let capacity = |set: &LinkAttributes| (set.max_bandwidth, set.max_reservable);

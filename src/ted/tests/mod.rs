@@ -8,6 +8,7 @@ mod overlays;
 mod reloads;
 mod restarts;
 mod sessions;
+mod sites;
 mod versions;
 
 use std::net::IpAddr;
@@ -51,6 +52,13 @@ impl Lab {
         self.up(&source(name, |_| {}))
     }
 
+    /// Likewise for a followed site, whose place is awaited only if the lab was made so.
+    pub fn site(&mut self, name: char) -> Arc<Session> {
+        self.up(&source(name, |site| {
+            (site.kind, site.order) = (SourceKind::Site, SITES.start + site.order)
+        }))
+    }
+
     fn up(&mut self, source: &Arc<Source>) -> Arc<Session> {
         let session = Session::new(Arc::clone(source));
         self.tell(&session, Event::Up { promises_end: false });
@@ -77,7 +85,7 @@ impl Lab {
         self.now = end;
     }
 
-    fn links(&self, view: View) -> Vec<api::Link> {
+    pub fn links(&self, view: View) -> Vec<api::Link> {
         render::whole(&self.ted.snapshot(), view).links
     }
 
@@ -92,7 +100,7 @@ impl Lab {
     }
 
     /// The reasons of the announcements since the last call.
-    fn reasons(&mut self) -> Vec<Reason> {
+    pub fn reasons(&mut self) -> Vec<Reason> {
         match self.follower.advance(&self.ted.snapshot()) {
             Some(Step::Changes { changes, .. }) => {
                 changes.iter().map(|change| change.stamp.reason).collect()

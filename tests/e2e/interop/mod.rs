@@ -12,5 +12,5 @@ mod packages;
 mod pathd;
 mod pcep;
 mod prometheus;
-mod python;
+pub mod python;
 mod tshark;

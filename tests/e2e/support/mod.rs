@@ -1,5 +1,6 @@
 //! What the tests share: the program, a daemon, and a router to feed it.
 
+pub mod broker;
 pub mod flood;
 pub mod lab_table;
 pub mod network;

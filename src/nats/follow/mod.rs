@@ -1,0 +1,281 @@
+//! A followed site as a source: it is up while what has been read of its feed is recent.
+
+pub(super) mod reader;
+mod tap;
+
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use tokio::time::{Instant, sleep, sleep_until};
+
+use self::{
+    reader::{Break, News, Reader},
+    tap::{Delivery, Tap},
+};
+use super::{
+    Roles,
+    broker::{Broker, RETRY},
+    contract::Label,
+    errors::Errors,
+};
+use crate::{
+    api::{self, Cursor},
+    collect::{Intake, clock, when_some},
+    model::{Fault, FaultKind, Observation},
+    ted::{Event, Session, Source, SourceKind, SourceSettings, Sources, State, lock},
+};
+
+/// Objects of a load in one report, so that the other sources get their turns.
+const REPORT_OBJECTS: usize = 1024;
+/// The rest after a site has passed a limit.
+const REFUSAL: Duration = Duration::from_secs(30);
+
+pub struct Site {
+    name: String,
+    silence: Duration,
+    source: Arc<Source>,
+    broker: Arc<Broker>,
+    errors: Errors,
+    progress: Mutex<Progress>,
+}
+
+#[derive(Default)]
+struct Progress {
+    cursor: Option<Cursor>,
+    /// When the last message was read, and its age then.
+    read: Option<(Instant, Duration)>,
+    pending: u64,
+    loads: u64,
+}
+
+impl Site {
+    pub fn new(
+        name: &str,
+        order: u32,
+        roles: &Roles,
+        broker: &Arc<Broker>,
+        sources: &Sources,
+    ) -> Arc<Self> {
+        let Roles { silence, stale_time, max_objects, .. } = *roles;
+        let settings = SourceSettings {
+            name: format!("nats:{name}"),
+            kind: SourceKind::Site,
+            recorded: false,
+            order,
+            stale_time,
+            max_objects,
+        };
+        let source = Source::new(settings, clock::now().wall);
+        sources.add(Arc::clone(&source));
+        let (errors, progress) = Default::default();
+        Arc::new(Self {
+            name: name.to_owned(),
+            silence,
+            source,
+            broker: Arc::clone(broker),
+            errors,
+            progress,
+        })
+    }
+
+    pub fn status(&self) -> api::SiteStatus {
+        let Progress { cursor, read, pending, loads } = *lock(&self.progress);
+        api::SiteStatus {
+            site: self.name.clone(),
+            epoch: cursor.map(|cursor| cursor.epoch),
+            version: cursor.map(|cursor| cursor.version),
+            lag_ms: read.map(|(time, age)| (age + time.elapsed()).as_millis() as u64),
+            pending_messages: pending,
+            loads,
+            errors: self.errors.status(),
+        }
+    }
+
+    pub async fn run(self: Arc<Self>, intake: Intake) {
+        let reader = Reader::new(self.source.max_objects());
+        let mut follower = Follower { site: &self, intake, reader, tap: None, session: None };
+        while !follower.intake.is_closed() {
+            follower.step().await;
+        }
+    }
+
+    fn fail(&self, error: String) {
+        self.errors.note(self.source.name(), &error);
+        self.source.health().last_error = Some((clock::now().wall, error));
+    }
+
+    fn enter(&self, state: State, word: &'static str) {
+        self.source.health().enter(state, word, clock::now().wall);
+    }
+}
+
+struct Follower<'a> {
+    site: &'a Site,
+    intake: Intake,
+    reader: Reader,
+    tap: Option<Tap>,
+    /// It ends at that time, unless a later version is read.
+    session: Option<(Arc<Session>, Instant)>,
+}
+
+impl Follower<'_> {
+    async fn step(&mut self) {
+        let (deadline, session) =
+            self.session.clone().map(|(session, end)| (sleep_until(end), session)).unzip();
+        let next = tokio::select! {
+            biased;
+            () = when_some(deadline) => {
+                let silence = humantime::format_duration(self.site.silence);
+                self.site.fail(format!("nothing from the last {silence} could be read, so its objects are stale"));
+                return self.end().await;
+            }
+            refusal = when_some(session.as_deref().map(Session::refused)) => return self.refuse(refusal.to_owned()).await,
+            next = Self::next(self.site, &mut self.tap, self.reader.sequence) => next,
+        };
+        match next {
+            Ok(Some(delivery)) => self.read(delivery).await,
+            Ok(None) => self.report_state(State::Down, "Silent"),
+            Err(error) => {
+                self.site.fail(error);
+                self.report_state(State::Down, "Unreachable");
+                self.tap = None;
+                sleep(RETRY).await;
+            }
+        }
+        // The stream was made anew, or has lost its end.
+        if self.tap.as_ref().is_some_and(|tap| tap.end < tap.start) {
+            self.rewind();
+        }
+    }
+
+    async fn next(
+        site: &Site,
+        tap: &mut Option<Tap>,
+        after: u64,
+    ) -> Result<Option<Delivery>, String> {
+        match tap {
+            Some(tap) => tap.next().await,
+            None => {
+                let opened = tap.insert(Tap::open(&site.broker, &site.name, after).await?);
+                if opened.end < after { Ok(None) } else { opened.next().await }
+            }
+        }
+    }
+
+    async fn read(&mut self, Delivery { message, sequence, pending, age }: Delivery) {
+        let (site, now) = (self.site, clock::now());
+        site.source.health().messages += 1;
+        {
+            let mut progress = lock(&site.progress);
+            (progress.read, progress.pending) = (Some((Instant::now(), age)), pending);
+        }
+        let kind = message.subject.rsplit('.').next().unwrap_or_default();
+        let label = message.headers.as_ref().and_then(Label::read);
+        let result = self.reader.take(sequence, kind, label, &message.payload);
+        self.reader.faults.drain(..).for_each(|fault| site.source.record(&fault, now));
+        match result {
+            // Its snapshot may lie before the place where this tap began.
+            Err(Break::Rewritten) if self.tap.as_ref().is_some_and(|tap| tap.start > 0) => {
+                return self.rewind();
+            }
+            Ok(()) | Err(Break::Gap | Break::Rewritten) => {}
+            Err(Break::Unreadable(cause)) => {
+                site.source.record(&Fault::new(FaultKind::MalformedMessage, cause), now)
+            }
+            Err(Break::TooLarge(cause)) => {
+                site.source.record(&Fault::new(FaultKind::OverLimit, &cause), now);
+                return self.refuse(cause).await;
+            }
+        }
+        let is_caught_up = self.tap.as_ref().is_some_and(|tap| sequence >= tap.end);
+        let left =
+            site.silence.checked_sub(age).filter(|_| is_caught_up || !self.reader.has_whole());
+        match left.and_then(|left| Some((left, self.reader.news()?))) {
+            Some((left, news)) => self.pass_on(news, Instant::now() + left).await,
+            None if is_caught_up && age >= site.silence => self.report_state(State::Down, "Silent"),
+            None => self.report_state(State::Connecting, "Loading"),
+        }
+    }
+
+    async fn pass_on(&mut self, news: News, end: Instant) {
+        let site = self.site;
+        match (news, self.session.take()) {
+            (News::Changes(changes), Some((session, _))) => {
+                if !changes.is_empty() {
+                    self.tell(&session, Event::Observed(changes)).await;
+                }
+                self.session = Some((session, end));
+            }
+            (News::Changes(_), None) => return self.rewind(),
+            (News::Whole(objects), previous) => {
+                let begun = Instant::now();
+                let session = self.load(objects, previous.is_some()).await;
+                self.session = Some((session, end + begun.elapsed()));
+            }
+        }
+        lock(&site.progress).cursor = self.reader.cursor();
+        // The TED's own limit does not count what a site calls stale.
+        if site.source.all_objects() / 3 > site.source.max_objects() {
+            self.refuse(format!(
+                "the site has more than its max_objects of {}",
+                site.source.max_objects()
+            ))
+            .await;
+        }
+    }
+
+    async fn load(&self, objects: Vec<Observation>, is_renewal: bool) -> Arc<Session> {
+        let (site, mut objects) = (self.site, objects.into_iter());
+        let session = Session::new(Arc::clone(&site.source));
+        self.tell(
+            &session,
+            if is_renewal { Event::Renewed } else { Event::Up { promises_end: true } },
+        )
+        .await;
+        while objects.len() > 0 {
+            self.tell(&session, Event::Observed(objects.by_ref().take(REPORT_OBJECTS).collect()))
+                .await;
+        }
+        self.tell(&session, Event::EndOfTransfer).await;
+        if !is_renewal {
+            tracing::info!("{}: caught up", site.source.name());
+        }
+        site.errors.went_well();
+        site.enter(State::Up, "Following");
+        lock(&site.progress).loads += 1;
+        session
+    }
+
+    async fn refuse(&mut self, cause: String) {
+        self.site.fail(cause);
+        self.end().await;
+        self.rewind();
+        self.site.enter(State::Down, "Refused");
+        sleep(REFUSAL).await;
+    }
+
+    async fn end(&mut self) {
+        if let Some((session, _)) = self.session.take() {
+            self.tell(&session, Event::Down).await;
+        }
+        self.site.enter(State::Down, "Silent");
+    }
+
+    fn rewind(&mut self) {
+        (self.tap, self.reader) = (None, Reader::new(self.site.source.max_objects()));
+    }
+
+    /// A site stays up through what is shorter than its silence.
+    fn report_state(&self, state: State, word: &'static str) {
+        if self.session.is_none() {
+            self.site.enter(state, word);
+        }
+    }
+
+    async fn tell(&self, session: &Arc<Session>, event: Event) {
+        // It fails only when the daemon stops.
+        let _ = self.intake.send(session.report(event)).await;
+    }
+}

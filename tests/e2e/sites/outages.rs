@@ -1,0 +1,109 @@
+//! One broker that stalls, goes, or loses what it had; and a site that falls silent.
+
+use tedd::wire::bgp::withdrawal;
+
+use super::*;
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_silent_site_goes_stale_and_then_leaves_and_a_late_reader_never_takes_it_for_live() {
+    let broker = Broker::alone();
+    let ((site, _router), replica) = (
+        east(&broker, &[link(1, 2, 100)]),
+        follower(&broker, "silence = \"4s\"\nstale_time = \"3s\""),
+    );
+    delays_become(&replica, &[100]);
+    site.process.signal("STOP");
+    replica.links_when("it to be stale", |links| links.iter().any(|link| link.stale));
+    delays_become(&replica, &[]);
+    assert!(replica.metric("tedd_nats_follow_lag_seconds{site=\"east\"}") > 4.0);
+
+    let late = follower(&broker, "silence = \"4s\"");
+    let status =
+        late.status_when("it to be read", |status| status.sources[0].protocol_state == "Silent");
+    assert!(!status.synced && status.links == 0);
+    site.process.signal("CONT");
+    delays_become(&replica, &[100]);
+    delays_become(&late, &[100]);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_stalled_broker_holds_nothing_up_and_gets_the_truth_afterwards() {
+    let broker = Broker::alone();
+    let ((site, mut router), replica) = (
+        east(&broker, &[ring(300, 100), link(1, 999, 100)]),
+        follower(&broker, "silence = \"4s\""),
+    );
+    replica.status_when("the replica", |status| status.synced);
+    broker.process.signal("STOP");
+    for round in 1..=10 {
+        router.send(&[ring(300, 1000 * round)]);
+    }
+    router.send(&[withdrawal(&link_nlri(1, 999))]);
+    site.status_when("all to be taken in", |status| status.links == 3000);
+    publisher_when(&site, "it to give up", |publisher| {
+        publisher.state() == api::PublisherState::Down && publisher.lag_ms > 10_000
+    });
+    replica.status_when("the replica to be stale", |status| status.sources[0].stale_objects > 3000);
+    broker.process.signal("CONT");
+    wait_for("equal TEDs", || (objects(&replica) == objects(&site)).then_some(()));
+    publisher_when(&site, "no lag", |publisher| publisher.lag_ms == 0);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn the_feed_is_mended_after_a_broker_loses_its_disk() {
+    let mut broker = Broker::alone();
+    let ((_site, mut router), replica) =
+        (east(&broker, &[link(1, 2, 100), link(1, 3, 200)]), follower(&broker, ""));
+    delays_become(&replica, &[100, 200]);
+    broker.kill();
+    std::fs::remove_dir_all(broker.folder.path().join("store")).unwrap();
+    router.send(&[withdrawal(&link_nlri(1, 2)), link(1, 3, 300)]);
+    broker.start_again();
+    delays_become(&replica, &[300]);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn the_feed_is_mended_after_others_purge_it_or_write_to_it() {
+    let broker = Broker::alone();
+    let ((site, mut router), replica) = (east(&broker, &[link(1, 2, 100)]), follower(&broker, ""));
+    delays_become(&replica, &[100]);
+    operate(&broker, async |nats| {
+        nats.get_stream("TEDD_east").await.unwrap().purge().await.unwrap()
+    });
+    delays_become(&follower(&broker, ""), &[100]);
+    assert!(site.process.log().contains("messages were deleted from the stream"));
+
+    operate(&broker, async |nats| {
+        nats.publish("tedd.east.feed.changes", "junk".into()).await.unwrap().await.unwrap()
+    });
+    router.send(&[link(1, 2, 200)]);
+    delays_become(&replica, &[200]);
+    assert!(site.process.log().contains("someone else has written"));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_stream_that_is_too_small_is_named_and_works_once_the_ted_fits() {
+    let broker = Broker::alone();
+    let config = stream::Config {
+        name: "TEDD_east".to_owned(),
+        subjects: vec!["tedd.east.feed.*".to_owned()],
+        max_bytes: 200_000,
+        discard: stream::DiscardPolicy::New,
+        ..Default::default()
+    };
+    operate(&broker, async |nats| nats.create_stream(config).await.map(drop).unwrap());
+    let (site, router) = east(&broker, &[ring(100, 100)]);
+    publisher_when(&site, "the error", |publisher| {
+        publisher.errors.as_ref().unwrap().last.contains("maximum bytes exceeded")
+    });
+    drop(router);
+    site.status_when("the session to end", |status| status.sources[0].stale_objects > 0);
+    let mut router = site.router();
+    router.send(&[link(1, 2, 100), end_of_rib()]);
+    delays_become(&follower(&broker, ""), &[100]);
+}
