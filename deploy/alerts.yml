@@ -58,6 +58,20 @@ groups:
         annotations:
           summary: "tedd on {{ $labels.instance }} runs on old settings, and may not start again"
 
+      - alert: TeddFeedBehind
+        expr: tedd_nats_publish_lag_seconds > 10
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "tedd on {{ $labels.instance }} is behind in publishing {{ $labels.site }}; `tedd status` says why"
+
+      - alert: TeddNameClash
+        expr: max by (site) (tedd_nats_name_clash) == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "Two daemons publish as {{ $labels.site }}"
+
       # One alert for a link, however many daemons see it.
       - alert: LinkHot
         expr: max by (link, local, remote) (tedd_link_lbu_ratio) > 0.9

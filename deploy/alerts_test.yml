@@ -144,3 +144,24 @@ tests:
           - exp_labels: { severity: warning, pcc: 192.0.2.1 }
             exp_annotations:
               summary: "2 LSPs of 192.0.2.1 have no path within their bounds; `tedd lsps` says why"
+
+  - interval: 1m
+    input_series:
+      - { series: 'tedd_nats_publish_lag_seconds{instance="a",site="east"}', values: 2 30+60x9 }
+      - { series: 'tedd_nats_name_clash{instance="a",site="east"}', values: 0 1x9 }
+      - { series: 'tedd_nats_name_clash{instance="b",site="east"}', values: 0 1x9 }
+    alert_rule_test:
+      - { alertname: TeddFeedBehind, eval_time: 1m }
+      - alertname: TeddFeedBehind
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, site: east }
+            exp_annotations:
+              summary: "tedd on a is behind in publishing east; `tedd status` says why"
+      - { alertname: TeddNameClash, eval_time: 1m }
+      - alertname: TeddNameClash
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, site: east }
+            exp_annotations:
+              summary: "Two daemons publish as east"

@@ -13,7 +13,23 @@ fn parse(text: &str) -> Result<Config, String> {
 fn every_error_names_its_key_and_line() {
     let peer = |lines: &str| format!("{BGP}[[bgp.peer]]\naddress = \"192.0.2.1\"\n{lines}");
     let pcep = |lines: &str| format!("[pcep]\nallow = [\"10.0.0.1\"]\n{lines}");
+    let nats = |lines: &str| format!("[nats]\npublish = \"east\"\n{lines}");
     let cases = [
+        ("[nats]".to_owned(), "nats has neither publish nor follow"),
+        ("nats.publish = \"a.b\"".to_owned(), "nats.publish is wrong (tedd.toml line 1)"),
+        (nats("follow = [\"west\", \"east\"]"), "nats.follow[1] is the same site as nats.publish"),
+        (nats("url = \"http://a\""), "nats.url is wrong (tedd.toml line 3)"),
+        (nats("url = []"), "nats.url is wrong"),
+        (nats("url = \"nats://u:secret@a\""), "nats.url has a secret"),
+        (nats("replicas = 0"), "nats.replicas is wrong"),
+        (nats("silence = \"3s\""), "nats.silence is under 4s"),
+        (nats("user = \"u\""), "nats.password_file is missing"),
+        (nats("user = \"u\"\ntoken_file = \"t\""), "nats has several ways"),
+        (
+            nats("credentials_file = \"Cargo.toml\""),
+            "nats.credentials_file holds no usable credentials",
+        ),
+        (nats("key_file = \"k\""), "nats.cert_file is missing"),
         ("state_dir = \"~/s\"".to_owned(), "state_dir begins with ~"),
         ("state_dir = \"Cargo.toml\"".to_owned(), "state_dir is a file"),
         ("[history]".to_owned(), "history has no state_dir"),

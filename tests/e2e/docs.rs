@@ -85,7 +85,15 @@ fn the_metrics_page_lists_exactly_the_metrics_that_are_served() {
             .filter_map(|l| Some(l.strip_prefix(before)?.split_once(after)?.0.to_owned()))
             .collect()
     };
-    assert_eq!(names(&page, "| `tedd_", '`'), names(&scrape, "# TYPE tedd_", ' '));
+    let settings = format!(
+        "nats = {{ url = \"127.0.0.1:{}\", publish = \"a\", follow = [\"b\"] }}",
+        free_port()
+    );
+    let mut served =
+        names(&(scrape + &Daemon::start(&settings, &[]).get("/metrics").1), "# TYPE tedd_", ' ');
+    // It takes a broker, so the tests of outages look for it.
+    served.insert("nats_follow_lag_seconds".to_owned());
+    assert_eq!(names(&page, "| `tedd_", '`'), served);
 }
 
 #[test]
