@@ -131,10 +131,7 @@ impl Section {
         if silence < MIN_SILENCE {
             return Err(problem(
                 "silence",
-                format!(
-                    "is under {}s, so a site that is well would seem lost",
-                    MIN_SILENCE.as_secs()
-                ),
+                format!("is under {}s; a site that is well would seem lost", MIN_SILENCE.as_secs()),
             ));
         }
         Ok(Roles {

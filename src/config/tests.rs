@@ -22,7 +22,7 @@ fn every_error_names_its_key_and_line() {
         (nats("url = []"), "nats.url is wrong"),
         (nats("url = \"nats://u:secret@a\""), "nats.url has a secret"),
         (nats("replicas = 0"), "nats.replicas is wrong"),
-        (nats("silence = \"3s\""), "nats.silence is under 4s"),
+        (nats("silence = \"3s\""), "nats.silence is under 6s"),
         (nats("user = \"u\""), "nats.password_file is missing"),
         (nats("user = \"u\"\ntoken_file = \"t\""), "nats has several ways"),
         (

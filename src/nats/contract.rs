@@ -30,13 +30,14 @@ pub fn standby_subject(site: &str) -> String {
 }
 
 pub const RESET: &str = "reset";
+pub const SYNCED: &str = "synced";
 pub const CHANGES: &str = "changes";
 
 pub fn kind(event: &Event) -> &'static str {
     match event {
         Event::Reset(_) => RESET,
         Event::Snapshot(_) => "snapshot",
-        Event::Synced(_) => "synced",
+        Event::Synced(_) => SYNCED,
         Event::Changes(_) => CHANGES,
     }
 }
@@ -75,8 +76,10 @@ impl Label {
 pub fn failure(verb: &str, site: &str, error: &str) -> String {
     let causes = [
         ("stream not found", "has that site ever published to these brokers?"),
-        ("no responders", "is JetStream enabled, and has the cluster a leader?"),
-        ("JetStream unavailable", "is JetStream enabled, and has the cluster a leader?"),
+        ("temporarily unavailable", "has the cluster a leader?"),
+        ("no stream found", "has the stream a leader?"),
+        ("jetstream unavailable", "is JetStream enabled?"),
+        ("resource does not exist", "is JetStream enabled?"),
         ("no suitable peers", "are as many brokers up as nats.replicas asks for?"),
         ("insufficient resources", "is the broker's storage full, or are too few brokers up?"),
     ];

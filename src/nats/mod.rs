@@ -25,9 +25,9 @@ use crate::{
 };
 
 pub const MAX_SITES: usize = 256;
-/// Two heartbeats may be late, and a cluster may elect a new leader.
+/// Long enough for a cluster to elect a new leader.
 pub const DEFAULT_SILENCE: Duration = Duration::from_secs(15);
-pub const MIN_SILENCE: Duration = contract::HEARTBEAT.saturating_mul(2);
+pub const MIN_SILENCE: Duration = contract::HEARTBEAT.saturating_mul(3);
 
 #[derive(Clone, Debug)]
 pub struct Settings {

@@ -152,9 +152,12 @@ impl<O: Object> CopyList<O> {
                 *new = Arc::clone(same);
             }
         }
-        self.remove(replaced);
-        let session = Arc::clone(session);
-        self.add(SourceCopy { session, route, value, variant, bytes, retracted, stale });
+        // A site removes a stale object when it gives up on it, which says nothing of the network.
+        let was_stale = self.remove(replaced).iter().any(|copy| copy.is_followed() && copy.stale);
+        if value.is_some() || !was_stale {
+            let session = Arc::clone(session);
+            self.add(SourceCopy { session, route, value, variant, bytes, retracted, stale });
+        }
         self.prune();
         Ok(())
     }
@@ -212,15 +215,17 @@ impl<O: Object> CopyList<O> {
     ) -> Result<(), Refusal> {
         let source = &session.source;
         let live = previous.filter(|copy| !copy.stale);
+        // Until its end, a renewal holds the old objects beside the new.
+        let room = 1 + u32::from(session.is_renewing.load(Relaxed));
         let others =
             source.holdings.live_bytes.load(Relaxed) - live.map_or(0, |copy| copy.bytes.into());
-        if others + u64::from(bytes) > MAX_BYTES {
+        if others + u64::from(bytes) > MAX_BYTES * u64::from(room) {
             return Err(Refusal::Bytes);
         }
         if live.is_some() {
             return Ok(());
         }
-        if source.live_objects() >= source.max_objects() {
+        if source.live_objects() >= source.max_objects().saturating_mul(room) {
             return Err(Refusal::Objects(source.max_objects()));
         }
         let routes = self.0.iter().filter(|copy| copy.is_live_value() && copy.is_from(session));

@@ -91,6 +91,7 @@ impl Feeds {
         let previous =
             self.live.extract_if(.., |live| Arc::ptr_eq(&live.session.source, &session.source));
         self.renewed.extend(previous.map(|live| live.session));
+        session.is_renewing.store(true, Relaxed);
         self.begin(session, true, now);
     }
 
@@ -206,6 +207,7 @@ impl Feeds {
     fn mark_finished(&mut self, source: &Arc<Source>, now: Tick) {
         if let Some(live) = self.find(source) {
             (live.is_finished, live.quiet) = (true, None);
+            live.session.is_renewing.store(false, Relaxed);
         }
         source.holdings.synced.store(true, Relaxed);
         if !source.recorded {

@@ -2,7 +2,7 @@
 
 use std::sync::{
     Arc, OnceLock,
-    atomic::{AtomicU32, Ordering::Relaxed},
+    atomic::{AtomicBool, AtomicU32, Ordering::Relaxed},
 };
 
 use super::Source;
@@ -37,14 +37,15 @@ pub struct Session {
     pub source: Arc<Source>,
     /// Written by the TED's thread alone.
     pub(super) copies: AtomicU32,
+    pub(super) is_renewing: AtomicBool,
     refusal: OnceLock<String>,
     refused: tokio::sync::Notify,
 }
 
 impl Session {
     pub fn new(source: Arc<Source>) -> Arc<Self> {
-        let (copies, refusal, refused) = Default::default();
-        Arc::new(Self { source, copies, refusal, refused })
+        let (copies, is_renewing, refusal, refused) = Default::default();
+        Arc::new(Self { source, copies, is_renewing, refusal, refused })
     }
 
     pub fn report(self: &Arc<Self>, event: Event) -> Report {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Entry, Item, Object, copies::SourceCopy};
-use crate::model::{Group, Link, LinkAttributes};
+use crate::model::{Basis, Group, Link, LinkAttributes};
 
 impl Item {
     /// `None` if only other sites speak of it. What was restored may be theirs, so it is left out too.
@@ -34,12 +34,15 @@ fn own<O: Object>(entry: &Arc<Entry<O>>, damp: fn(&O, &mut O)) -> Option<Arc<Ent
 fn keep_damped(announced: &Link, own: &mut Link) {
     let keep = |own: &mut LinkAttributes, announced: &LinkAttributes| {
         let damped = Group::ALL.iter().flat_map(|group| group.fields());
-        damped
-            .filter(|&&field| !announced.followed.has(field))
-            .for_each(|&field| own.take(announced, field));
+        let given = own.mentioned().without(announced.followed);
+        damped.filter(|&&field| given.has(field)).for_each(|&field| own.take(announced, field));
     };
     keep(&mut own.attributes, &announced.attributes);
-    if !announced.attributes.followed.meets(Group::Bandwidth) {
+    let is_apart = |link: &Link| matches!(link.basis, Basis::Apart(Some(_)));
+    if is_apart(own)
+        && is_apart(announced)
+        && !announced.attributes.followed.meets(Group::Bandwidth)
+    {
         own.basis.clone_from(&announced.basis);
     }
     for set in announced.sets() {

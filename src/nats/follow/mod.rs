@@ -1,5 +1,6 @@
 //! A followed site as a source: it is up while what has been read of its feed is recent.
 
+mod age;
 pub(super) mod reader;
 mod tap;
 
@@ -17,7 +18,7 @@ use self::{
 use super::{
     Roles,
     broker::{Broker, RETRY},
-    contract::Label,
+    contract::{self, Label},
     errors::Errors,
 };
 use crate::{
@@ -95,7 +96,8 @@ impl Site {
 
     pub async fn run(self: Arc<Self>, intake: Intake) {
         let reader = Reader::new(self.source.max_objects());
-        let mut follower = Follower { site: &self, intake, reader, tap: None, session: None };
+        let mut follower =
+            Follower { site: &self, intake, reader, tap: None, session: None, next_end: None };
         while !follower.intake.is_closed() {
             follower.step().await;
         }
@@ -118,6 +120,9 @@ struct Follower<'a> {
     tap: Option<Tap>,
     /// It ends at that time, unless a later version is read.
     session: Option<(Arc<Session>, Instant)>,
+    /// How long the next version will be good for. A message may be stored long after it was made, but
+    /// it was made after the version before it was stored.
+    next_end: Option<Instant>,
 }
 
 impl Follower<'_> {
@@ -180,7 +185,10 @@ impl Follower<'_> {
             Err(Break::Rewritten) if self.tap.as_ref().is_some_and(|tap| tap.start > 0) => {
                 return self.rewind();
             }
-            Ok(()) | Err(Break::Gap | Break::Rewritten) => {}
+            Ok(()) => {}
+            Err(Break::Gap | Break::Rewritten) => site.fail(
+                "messages are missing from its stream, so it takes a new snapshot".to_owned(),
+            ),
             Err(Break::Unreadable(cause)) => {
                 site.source.record(&Fault::new(FaultKind::MalformedMessage, cause), now)
             }
@@ -190,11 +198,22 @@ impl Follower<'_> {
             }
         }
         let is_caught_up = self.tap.as_ref().is_some_and(|tap| sequence >= tap.end);
-        let left =
-            site.silence.checked_sub(age).filter(|_| is_caught_up || !self.reader.has_whole());
-        match left.and_then(|left| Some((left, self.reader.news()?))) {
-            Some((left, news)) => self.pass_on(news, Instant::now() + left).await,
+        let is_version =
+            self.reader.cursor().is_some() && [contract::CHANGES, contract::SYNCED].contains(&kind);
+        let next_end = site.silence.checked_sub(age).map(|left| Instant::now() + left);
+        let end = is_version.then(|| std::mem::replace(&mut self.next_end, next_end)).flatten();
+        let end = end.filter(|&end| {
+            kind == contract::CHANGES
+                && end > Instant::now()
+                && (is_caught_up || !self.reader.has_whole())
+        });
+        match end.and_then(|end| Some((end, self.reader.news()?))) {
+            Some((end, news)) => self.pass_on(news, end).await,
             None if is_caught_up && age >= site.silence => self.report_state(State::Down, "Silent"),
+            None if is_caught_up && self.reader.is_seeking() => {
+                site.fail("its stream has no snapshot to start from".to_owned());
+                self.report_state(State::Down, "Waiting");
+            }
             None => self.report_state(State::Connecting, "Loading"),
         }
     }

@@ -90,6 +90,10 @@ impl Reader {
         self.cursor
     }
 
+    pub fn is_seeking(&self) -> bool {
+        self.phase == Phase::Seeking
+    }
+
     /// Whether the next news is all that the site holds.
     pub fn has_whole(&self) -> bool {
         self.snapshot.is_some()

@@ -7,12 +7,16 @@ use async_nats::jetstream::{
     consumer::{AckPolicy, DeliverPolicy, pull},
     stream::Stream,
 };
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 use tokio_stream::StreamExt;
 
-use crate::nats::{
-    broker::{Broker, PATIENCE, QUEUE},
-    contract::{self, HEARTBEAT},
+use super::age::Ages;
+use crate::{
+    collect::clock,
+    nats::{
+        broker::{Broker, PATIENCE, QUEUE},
+        contract::{self, HEARTBEAT},
+    },
 };
 
 /// A broker drops a consumer that has not been asked for so long.
@@ -29,8 +33,7 @@ pub struct Tap {
     pub end: u64,
     /// That of the last message got, or before the first one asked for.
     sequence: u64,
-    /// One moment on the brokers' clock and on this daemon's. The two need not agree.
-    clocks: (SystemTime, Instant),
+    ages: Ages,
 }
 
 pub struct Delivery {
@@ -49,6 +52,7 @@ impl Tap {
             .get_stream_no_info(contract::stream(site))
             .await
             .map_err(|error| failed(&error))?;
+        let opened = clock::now().tick;
         let end = stream.get_info().await.map_err(|error| failed(&error))?.state.last_sequence;
         let config = pull::Config {
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: after + 1 },
@@ -59,7 +63,7 @@ impl Tap {
             ..Default::default()
         };
         let consumer = stream.create_consumer(config).await.map_err(|error| failed(&error))?;
-        let clocks = (consumer.cached_info().created.into(), Instant::now());
+        let ages = Ages::new(opened, clock::now().tick, consumer.cached_info().created.into());
         let pulls = consumer.stream().max_messages_per_batch(QUEUE / 2).expires(ABANDONED / 3);
         let messages = pulls.messages().await.map_err(|error| failed(&error))?;
         Ok(Self {
@@ -70,7 +74,7 @@ impl Tap {
             start: after,
             end,
             sequence: after,
-            clocks,
+            ages,
         })
     }
 
@@ -94,12 +98,7 @@ impl Tap {
         }
         let (sequence, pending, stored) =
             (info.stream_sequence, info.pending, SystemTime::from(info.published));
-        // Such a message was sent on as it was stored.
-        if sequence > self.end && pending == 0 {
-            self.clocks = (stored, Instant::now());
-        }
-        let age =
-            (self.clocks.0 + self.clocks.1.elapsed()).duration_since(stored).unwrap_or_default();
+        let age = self.ages.of(stored, sequence > self.end, clock::now().tick);
         self.sequence = sequence;
         Ok(Some(Delivery { message, sequence, pending, age }))
     }

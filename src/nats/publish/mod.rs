@@ -13,7 +13,10 @@ use std::{
 use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
 use tokio_stream::StreamExt;
 
-use self::{script::Script, stream::Run};
+use self::{
+    script::Script,
+    stream::{Run, Tail},
+};
 use super::{
     Roles,
     broker::{Broker, PATIENCE, RETRY},
@@ -122,9 +125,11 @@ impl Publisher {
     /// Gives the number of the stream's last message.
     async fn await_vacancy(&self, epoch: u64) -> Result<u64, String> {
         let (mut tail, mut moved) = (self.tail().await?, Instant::now());
-        while tail.label.as_ref().is_some_and(|label| label.cursor.epoch != epoch)
-            && moved.elapsed() < VACANCY
-        {
+        let is_free = |tail: &Tail| {
+            tail.sequence == 0
+                || tail.label.as_ref().is_some_and(|label| label.cursor.epoch == epoch)
+        };
+        while !is_free(&tail) && moved.elapsed() < VACANCY {
             sleep(RETRY).await;
             let before = std::mem::replace(&mut tail, self.tail().await?);
             if let Some(label) = tail.label.as_ref().filter(|_| tail != before) {
@@ -152,12 +157,13 @@ impl Publisher {
             let whole =
                 run.append(script::cursor(&snapshot), script.whole(cause, &snapshot)).await?;
             self.stored_whole(&snapshot, taken);
-            let (objects, mut weight, mut written) =
+            // A follower trusts a snapshot only when changes have come after it.
+            let (objects, mut weight, mut due) =
                 (script.objects(&snapshot).max(1), whole, Instant::now());
-            let (mut is_purged, mut chore) = (false, written + GRACE);
+            let (mut is_purged, mut chore) = (false, due + GRACE);
             cause = loop {
                 sleep_until(taken + PACE).await;
-                let _ = timeout_at(written + HEARTBEAT, versions.changed()).await;
+                let _ = timeout_at(due, versions.changed()).await;
                 (snapshot, taken) = (published.latest(), Instant::now());
                 let mut events = match script.changes(&snapshot) {
                     Ok(events) => events.peekable(),
@@ -165,9 +171,9 @@ impl Publisher {
                 };
                 let is_empty =
                     |event: &Event| matches!(event, Event::Changes(set) if set.changes.is_empty());
-                if taken >= written + HEARTBEAT || !events.peek().is_some_and(is_empty) {
+                if taken >= due || !events.peek().is_some_and(is_empty) {
                     weight += run.append(script::cursor(&snapshot), events).await?;
-                    written = Instant::now();
+                    due = Instant::now() + HEARTBEAT;
                 } else {
                     drop(events);
                 }

@@ -7,7 +7,7 @@ use async_nats::{
     header::NATS_EXPECTED_LAST_SEQUENCE,
     jetstream::{
         context::PublishAckFuture,
-        stream::{Config, DiscardPolicy, LastRawMessageErrorKind, State, Stream},
+        stream::{Config, DiscardPolicy, LastRawMessageErrorKind, RetentionPolicy, State, Stream},
     },
 };
 use prost::{Message, bytes::Bytes};
@@ -50,8 +50,19 @@ impl Publisher {
             discard: DiscardPolicy::New,
             ..Config::default()
         };
-        let stream = context.get_or_create_stream(config).await;
-        stream.map(drop).map_err(|error| self.failed("open or create", error))
+        let stream = context.get_or_create_stream(config.clone()).await;
+        let stream = stream.map_err(|error| self.failed("open or create", error))?;
+        let found = &stream.cached_info().config;
+        if found.subjects != config.subjects || found.retention != RetentionPolicy::Limits {
+            return Err(self.failed(
+                "use",
+                format!(
+                    "it must have the one subject {}, and retention by limits",
+                    config.subjects[0]
+                ),
+            ));
+        }
+        Ok(())
     }
 
     pub(super) async fn state(&self) -> Result<State, String> {
@@ -144,8 +155,8 @@ impl<'a> Run<'a> {
             self.unconfirmed.iter_mut().for_each(|(.., confirmation)| *confirmation = None);
             sleep(RETRY).await;
             // Some may be stored although no word of it came.
-            if let Ok(tail) = self.publisher.tail().await {
-                self.resume(tail)?;
+            if let Ok(stored) = self.stored().await {
+                self.confirm(stored?);
             }
         }
     }
@@ -180,16 +191,28 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    fn resume(&mut self, Tail { sequence, label }: Tail) -> Result<(), String> {
-        let is_own = label.is_some_and(|label| label.run == self.label.run);
-        match sequence.checked_sub(self.sequence).map(|stored| stored as usize) {
-            Some(stored) if stored == 0 || is_own && stored <= self.unconfirmed.len() => {
-                self.confirm(stored);
-                Ok(())
+    /// How many of the unconfirmed messages the stream has. The inner error ends the run.
+    async fn stored(&self) -> Result<Result<usize, String>, String> {
+        let (stream, last) =
+            (self.publisher.stream().await?, self.publisher.state().await?.last_sequence);
+        let Some(count) = last.checked_sub(self.sequence) else {
+            return Ok(Err("the broker has lost messages that it had confirmed".to_owned()));
+        };
+        // Where a stranger has taken one message's place, the next ones still fit behind it.
+
+        for sequence in self.sequence + 1..=last {
+            let is_own = count <= self.unconfirmed.len() as u64
+                && match stream.get_raw_message(sequence).await {
+                    Ok(message) => Label::read(&message.headers)
+                        .is_some_and(|label| label.run == self.label.run),
+                    Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => false,
+                    Err(error) => return Err(self.publisher.failed("read", error)),
+                };
+            if !is_own {
+                return Ok(Err("someone else has written to the stream".to_owned()));
             }
-            Some(_) => Err("someone else has written to the stream".to_owned()),
-            None => Err("the broker has lost messages that it had confirmed".to_owned()),
         }
+        Ok(Ok(count as usize))
     }
 
     fn confirm(&mut self, count: usize) {

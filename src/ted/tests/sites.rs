@@ -58,3 +58,40 @@ fn a_renewal_that_breaks_off_leaves_everything_stale_until_it_expires() {
     lab.wait(120.0);
     assert_eq!(lab.links(View::Announced), []);
 }
+
+#[test]
+fn a_site_at_its_limit_may_replace_all_its_objects_but_not_add_one() {
+    let mut lab = Lab::new();
+    let first = lab.up(&source('a', |site| (site.kind, site.max_objects) = (SourceKind::Site, 1)));
+    lab.say(&first, delayed(100));
+    let second = Session::new(Arc::clone(&first.source));
+    lab.tell(&second, Event::Renewed);
+    lab.say(&second, between([1, 3], [5, 6], |_| {}));
+    lab.tell(&second, Event::EndOfTransfer);
+    assert_eq!((second.refusal(), &*lab.link().local_addresses[0]), (None, "10.0.0.5"));
+    lab.say(&second, delayed(100));
+    assert!(second.refusal().is_some());
+}
+
+#[test]
+fn a_files_link_leaves_when_a_site_withdraws_it_but_not_when_it_expires_there() {
+    for stale in [false, true] {
+        let mut lab = Lab::new();
+        let (file, site) = (lab.up(&source('f', |file| file.recorded = true)), lab.site('a'));
+        lab.say(&file, delayed(100));
+        lab.say(&site, Advert { stale, ..delayed(200) });
+        lab.say(&site, withdrawn(delayed(200)));
+        assert_eq!(lab.links(View::Announced).len(), usize::from(stale));
+    }
+}
+
+#[test]
+fn what_was_restored_fills_no_gap_in_what_is_published() {
+    let mut lab = Lab::with(Damping::default(), vec![SITES.start]);
+    let file = lab.up(&source('f', |file| file.recorded = true));
+    lab.ted.restore(vec![Observation::Link(delayed(777))], Duration::from_secs(9), lab.now);
+    lab.say(&file, link(|_| {}));
+    assert_eq!(lab.values().delay_us, Some(777));
+    let own = lab.ted.snapshot().items(&Selection::default()).next().unwrap().own();
+    assert!(matches!(own, Some(Item::Link(own)) if own.announced.attributes.delay.is_none()));
+}

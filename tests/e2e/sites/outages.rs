@@ -10,15 +10,15 @@ fn a_silent_site_goes_stale_and_then_leaves_and_a_late_reader_never_takes_it_for
     let broker = Broker::alone();
     let ((site, _router), replica) = (
         east(&broker, &[link(1, 2, 100)]),
-        follower(&broker, "silence = \"4s\"\nstale_time = \"3s\""),
+        follower(&broker, "silence = \"7s\"\nstale_time = \"3s\""),
     );
     delays_become(&replica, &[100]);
     site.process.signal("STOP");
     replica.links_when("it to be stale", |links| links.iter().any(|link| link.stale));
     delays_become(&replica, &[]);
-    assert!(replica.metric("tedd_nats_follow_lag_seconds{site=\"east\"}") > 4.0);
+    assert!(replica.metric("tedd_nats_follow_lag_seconds{site=\"east\"}") > 7.0);
 
-    let late = follower(&broker, "silence = \"4s\"");
+    let late = follower(&broker, "silence = \"7s\"");
     let status =
         late.status_when("it to be read", |status| status.sources[0].protocol_state == "Silent");
     assert!(!status.synced && status.links == 0);
@@ -33,7 +33,7 @@ fn a_stalled_broker_holds_nothing_up_and_gets_the_truth_afterwards() {
     let broker = Broker::alone();
     let ((site, mut router), replica) = (
         east(&broker, &[ring(300, 100), link(1, 999, 100)]),
-        follower(&broker, "silence = \"4s\""),
+        follower(&broker, "silence = \"7s\""),
     );
     replica.status_when("the replica", |status| status.synced);
     broker.process.signal("STOP");
@@ -67,7 +67,7 @@ fn the_feed_is_mended_after_a_broker_loses_its_disk() {
 
 #[test]
 #[ignore = "needs nats-server"]
-fn the_feed_is_mended_after_others_purge_it_or_write_to_it() {
+fn the_feed_is_mended_after_others_purge_it() {
     let broker = Broker::alone();
     let ((site, mut router), replica) = (east(&broker, &[link(1, 2, 100)]), follower(&broker, ""));
     delays_become(&replica, &[100]);
@@ -77,12 +77,8 @@ fn the_feed_is_mended_after_others_purge_it_or_write_to_it() {
     delays_become(&follower(&broker, ""), &[100]);
     assert!(site.process.log().contains("messages were deleted from the stream"));
 
-    operate(&broker, async |nats| {
-        nats.publish("tedd.east.feed.changes", "junk".into()).await.unwrap().await.unwrap()
-    });
     router.send(&[link(1, 2, 200)]);
     delays_become(&replica, &[200]);
-    assert!(site.process.log().contains("someone else has written"));
 }
 
 #[test]
@@ -106,4 +102,57 @@ fn a_stream_that_is_too_small_is_named_and_works_once_the_ted_fits() {
     let mut router = site.router();
     router.send(&[link(1, 2, 100), end_of_rib()]);
     delays_become(&follower(&broker, ""), &[100]);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_heartbeat_that_a_stalled_broker_stores_late_does_not_revive_a_site() {
+    let broker = Broker::alone();
+    let ((site, _router), replica) =
+        (east(&broker, &[link(1, 2, 100)]), follower(&broker, "silence = \"7s\""));
+    delays_become(&replica, &[100]);
+    broker.process.signal("STOP");
+    replica.links_when("it to be stale", |links| links[0].stale);
+    drop(site);
+    let read = replica.metric("tedd_source_messages_total{source=\"nats:east\"}") as u64;
+    broker.process.signal("CONT");
+    let status = replica.status_when("the late heartbeat, and silence", |status| {
+        status.sources[0].messages > read && status.sources[0].protocol_state == "Silent"
+    });
+    assert_eq!((status.sources[0].sessions, status.sources[0].stale_objects), (1, 1));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_strangers_message_in_the_midst_of_a_version_is_not_taken_for_ones_own() {
+    let broker = Broker::alone();
+    let ((site, mut router), replica) = (east(&broker, &[ring(300, 100)]), follower(&broker, ""));
+    replica.status_when("the replica", |status| status.synced);
+    router.send(&[link(1, 999, 100)]);
+    replica.status_when("a message, so that no heartbeat is due", |status| status.links == 3001);
+    operate(&broker, async |nats| {
+        nats.publish("tedd.east.feed.changes", "junk".into()).await.unwrap().await.unwrap()
+    });
+    // The end of a session changes every link at once, which takes several messages.
+    drop(router);
+    publisher_when(&site, "the error", |publisher| {
+        publisher.errors.as_ref().unwrap().last.contains("someone else has written")
+    });
+    wait_for("equal TEDs", || (objects(&replica) == objects(&site)).then_some(()));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_stream_with_other_subjects_is_refused() {
+    let broker = Broker::alone();
+    let config = stream::Config {
+        name: "TEDD_east".to_owned(),
+        subjects: vec!["tedd.east.>".to_owned()],
+        ..Default::default()
+    };
+    operate(&broker, async |nats| nats.create_stream(config).await.map(drop).unwrap());
+    let (site, _router) = east(&broker, &[]);
+    publisher_when(&site, "the error", |publisher| {
+        publisher.errors.as_ref().unwrap().last.contains("one subject tedd.east.feed.*")
+    });
 }

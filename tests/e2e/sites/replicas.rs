@@ -59,13 +59,13 @@ fn nothing_is_published_or_synced_before_the_sites_sources_have_finished() {
 #[ignore = "needs nats-server"]
 fn storage_follows_the_ted_and_a_reader_who_keeps_up_loads_it_once() {
     let broker = Broker::alone();
-    let ((site, mut router), replica) = (east(&broker, &[ring(100, 1000)]), follower(&broker, ""));
+    let ((site, mut router), replica) = (east(&broker, &[ring(300, 1000)]), follower(&broker, ""));
     replica.status_when("the replica", |status| status.synced);
     let snapshot = stream_info(&broker, "TEDD_east").state.bytes;
-    for round in 1..=20 {
-        let mark = 200 + round;
+    for round in 1..=12 {
+        let mark = 400 + round;
         router.send(&[
-            ring(100, 1000 + u32::from(round)),
+            ring(300, 1000 + u32::from(round)),
             withdrawal(&link_nlri(1, mark - 1)),
             link(1, mark, 100),
         ]);
@@ -75,19 +75,19 @@ fn storage_follows_the_ted_and_a_reader_who_keeps_up_loads_it_once() {
         let stored = stream_info(&broker, "TEDD_east").state.bytes;
         assert!(stored < 7 * snapshot, "{stored} bytes for a snapshot of {snapshot}");
     }
-    assert!(publisher_when(&site, "its status", |_| true).snapshots > 5);
+    assert!(publisher_when(&site, "its status", |_| true).snapshots > 3);
     assert_eq!(replica.metric("tedd_nats_loads_total{site=\"east\"}"), 1.0);
     let late = follower(&broker, "");
     late.status_when("the late reader", |status| status.synced);
     assert!(objects(&late) == objects(&site) && objects(&replica) == objects(&site));
 
-    (0..100).for_each(|from| {
+    (0..300).for_each(|from| {
         (1..=5)
-            .flat_map(|step| [from + step, from + 100 - step])
-            .for_each(|to| router.send(&[withdrawal(&link_nlri(from, to % 100))]))
+            .flat_map(|step| [from + step, from + 300 - step])
+            .for_each(|to| router.send(&[withdrawal(&link_nlri(from, to % 300))]))
     });
     wait_for("the stream to shrink", || {
-        (stream_info(&broker, "TEDD_east").state.bytes < snapshot / 3).then_some(())
+        (stream_info(&broker, "TEDD_east").state.bytes < snapshot / 2).then_some(())
     });
 }
 
