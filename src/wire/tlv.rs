@@ -166,6 +166,8 @@ impl<'a> Tlv<'a> {
     /// A host or link name, without the padding that some routers add. `None` if it is empty.
     pub fn name(self) -> Option<Box<str>> {
         let text = String::from_utf8_lossy(self.value.get(..MAX_NAME_BYTES).unwrap_or(self.value));
+        // What stands in for a byte that is no UTF-8 takes three.
+        let text = &text[..text.floor_char_boundary(MAX_NAME_BYTES)];
         Some(text.trim_end_matches('\0')).filter(|name| !name.is_empty()).map(Box::from)
     }
 }
@@ -193,4 +195,17 @@ where
 /// `None` if the mask has holes.
 pub fn masked(address: u32, mask: u32) -> Option<IpNet> {
     Some(Ipv4Net::with_netmask(address.into(), mask.into()).ok()?.trunc().into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_that_is_no_utf_8_stays_within_the_limit() {
+        let name = |value| Tlv { kind: 137, value }.name().unwrap();
+        assert_eq!(*name(&[0xe9; 200]), "\u{fffd}".repeat(85));
+        let long = "é".repeat(200);
+        assert_eq!(*name(long.as_bytes()), "é".repeat(127));
+    }
 }
