@@ -14,6 +14,7 @@ mod history;
 mod http;
 mod ingest;
 mod interop;
+mod layers;
 mod limits;
 mod map;
 mod paths;
