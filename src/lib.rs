@@ -15,6 +15,8 @@ mod daemon;
 mod demo;
 mod formats;
 #[doc(hidden)]
+pub mod fuzz;
+#[doc(hidden)]
 pub mod model;
 mod nats;
 #[doc(hidden)]

@@ -3,7 +3,7 @@
 pub mod bgp;
 pub mod bgpls;
 pub mod bmp;
-mod checksum;
+pub(crate) mod checksum;
 pub mod ero;
 pub mod frame;
 pub mod isis;

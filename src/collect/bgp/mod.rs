@@ -19,6 +19,7 @@ use std::{
 pub(super) use inbound::{Inbound, PathIds};
 use ipnet::IpNet;
 pub use listener::{Revision, Speaker};
+pub use peer::Peer;
 
 use super::tcp::Password;
 

@@ -36,13 +36,14 @@ use std::{
 
 use tokio::sync::{Notify, watch};
 
+use self::ledger::Ledger;
 pub use self::{
     journal::{REASONS, RESULTS},
     listener::Port,
+    pcc::Pcc,
     settings::{Feature, Limits, Pacing, Peer, Settings},
     tls::Identity,
 };
-use self::{ledger::Ledger, pcc::Pcc};
 use super::paths::Workers;
 use crate::{
     api,

@@ -1,0 +1,27 @@
+//! A quick, seeded run of every target.
+
+use std::fs;
+
+use super::*;
+use crate::wire::testing::mutate;
+
+const MUTATIONS: usize = 600;
+
+#[test]
+fn every_target_takes_damaged_seeds_and_still_reads_some() {
+    for target in TARGETS {
+        let (seeds, mut rng) = ((target.seeds)(), fastrand::Rng::with_seed(8233));
+        let damaged = seeds.iter().cycle().take(MUTATIONS).map(|seed| mutate(seed, &mut rng));
+        let read = damaged.filter(|input| (target.run)(input) > 0).count();
+        assert!(read >= MUTATIONS / 30, "{}: {read}", target.name);
+    }
+}
+
+#[test]
+fn every_target_has_a_fuzzer() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz");
+    let manifest = fs::read_to_string(folder.join("Cargo.toml")).unwrap();
+    for Target { name, .. } in TARGETS {
+        assert!(manifest.contains(&format!("name = \"{name}\", path = \"fuzzer.rs\"")), "{name}");
+    }
+}
