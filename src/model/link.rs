@@ -201,6 +201,11 @@ pub struct LinkDetails {
     pub gap: Option<Gap>,
 }
 
+impl LinkDetails {
+    /// Real links have a few sets, or one for each member of a bundle. Damping compares them pairwise.
+    pub const MAX_SETS: usize = 256;
+}
+
 fill_each!(LinkDetails {
     name,
     local_router_ids,

@@ -113,6 +113,13 @@ impl From<[u8; 2]> for NodeTopology {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct IsisArea(pub Box<[u8]>);
 
+impl IsisArea {
+    /// No bytes name no area.
+    pub fn new(bytes: &[u8]) -> Option<Self> {
+        (!bytes.is_empty()).then(|| Self(bytes.into()))
+    }
+}
+
 impl fmt::Display for IsisArea {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (first, rest) = self.0.split_at(self.0.len().min(1));
@@ -125,7 +132,6 @@ impl FromStr for IsisArea {
     type Err = BadId;
 
     fn from_str(text: &str) -> Result<Self, BadId> {
-        let bytes = from_hex(&text.replace('.', "")).filter(|bytes| !bytes.is_empty());
-        bytes.map(|bytes| Self(bytes.into())).ok_or(BadId)
+        from_hex(&text.replace('.', "")).and_then(|bytes| Self::new(&bytes)).ok_or(BadId)
     }
 }

@@ -119,7 +119,9 @@ impl<'a> Offers<'a> {
 fn fill_details(ours: &mut LinkDetails, theirs: &LinkDetails) {
     ours.fill(theirs);
     for set in &theirs.sets {
-        if ours.sets.iter().all(|known| known.scope != set.scope) {
+        if ours.sets.len() < LinkDetails::MAX_SETS
+            && ours.sets.iter().all(|known| known.scope != set.scope)
+        {
             ours.sets.push(set.clone());
         }
     }

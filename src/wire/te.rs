@@ -7,10 +7,7 @@ use super::{
     Reader, performance,
     tlv::{Malformed, Tlv, once},
 };
-use crate::model::{AttributeSet, Ends, Field, LinkAttributes, SetScope};
-
-/// Real links have a few sets, or one for each member of a bundle. Damping compares them pairwise.
-const MAX_SETS: usize = 256;
+use crate::model::{AttributeSet, Ends, Field, LinkAttributes, LinkDetails, SetScope};
 
 /// Reads `tlv`, if `types` lists it. Of a value that comes twice, the first counts.
 pub fn read(
@@ -63,7 +60,7 @@ pub fn applications(lengths: [u8; 2], reader: &mut Reader<'_>) -> Option<SetScop
 
 /// The set for `scope`, which is made if there is room.
 pub fn set(sets: &mut Vec<AttributeSet>, scope: SetScope) -> Option<&mut AttributeSet> {
-    if sets.len() < MAX_SETS && sets.iter().all(|set| set.scope != scope) {
+    if sets.len() < LinkDetails::MAX_SETS && sets.iter().all(|set| set.scope != scope) {
         sets.push(AttributeSet::new(scope));
     }
     sets.iter_mut().find(|set| set.scope == scope)

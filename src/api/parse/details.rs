@@ -6,8 +6,7 @@ use crate::{
     model::{self as m, text::from_hex},
 };
 
-/// As many as a link from BGP-LS may have.
-const MAX_SETS: usize = 256;
+const MAX_SETS: usize = m::LinkDetails::MAX_SETS;
 
 pub fn node(details: api::NodeDetails) -> Result<m::Node> {
     let ranges = |ranges: Vec<api::LabelRange>| {

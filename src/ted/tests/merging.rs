@@ -174,3 +174,16 @@ fn a_second_source_that_agrees_shares_the_firsts_memory() {
     );
     assert_eq!(lab.reasons(), [Reason::Added, Reason::Sources]);
 }
+
+#[test]
+fn sources_together_give_a_link_no_more_sets_than_can_be_read_back() {
+    use crate::model::{AttributeSet, SetScope};
+    let mut lab = Lab::new();
+    for (name, members) in [('a', 0..200), ('b', 200..400)] {
+        let (peer, mut advert) = (lab.peer(name), delayed(100));
+        let sets = members.map(|member| AttributeSet::new(SetScope::BundleMember(member)));
+        Arc::make_mut(advert.value.as_mut().unwrap()).details_mut().sets.extend(sets);
+        lab.say(&peer, advert);
+    }
+    assert_eq!(api::parse::link(lab.link()).unwrap().1.sets().len(), 256);
+}

@@ -19,7 +19,7 @@ impl Described for Node {
                 266 => node.msds.extend(tlv.msds()?),
                 1024 => once(&mut node.flags, tlv.u8()?),
                 1026 => node.name = node.name.or(tlv.name()),
-                1027 => node.isis_areas.push(IsisArea(tlv.value.into())),
+                1027 => node.isis_areas.extend(IsisArea::new(tlv.value)),
                 1028 => node.te_router_ids.push(tlv.ipv4()?),
                 1029 => node.te_router_ids.push(tlv.ipv6()?),
                 1034 => once(&mut node.sr_flags, label_block(tlv, &mut node.srgb)?),

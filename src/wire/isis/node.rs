@@ -53,7 +53,7 @@ pub fn areas(tlv: Tlv<'_>) -> Result<Vec<IsisArea>, Malformed> {
     let (mut reader, mut areas) = (Reader(tlv.value), Vec::new());
     while !reader.is_empty() {
         let area = reader.counted8().ok_or(tlv.bad_length("that of its areas"))?;
-        areas.push(IsisArea(area.into()));
+        areas.extend(IsisArea::new(area));
     }
     Ok(areas)
 }
