@@ -20,7 +20,7 @@ fn every_target_takes_damaged_seeds_and_still_reads_some() {
 #[test]
 fn every_target_has_a_fuzzer() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz");
-    let manifest = fs::read_to_string(folder.join("Cargo.toml")).unwrap();
+    let manifest = fs::read_to_string(folder.join("manifest.toml")).unwrap();
     for Target { name, .. } in TARGETS {
         assert!(manifest.contains(&format!("name = \"{name}\", path = \"fuzzer.rs\"")), "{name}");
     }
