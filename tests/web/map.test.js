@@ -73,8 +73,12 @@ test("a time that cannot be shown leaves no value of the present", async (t) => 
   await page.getByRole("button", { name: "Oslo → Rome" }).click();
   await shows(page, "#link-values", /announced at \d\d:/);
   await until(async () => (await page.locator("#plots svg").count()) > 0, true);
-  const soon = new Date(Date.now() + 50_000).toISOString();
-  const causes = { "2001-01-01T00:00:00Z": /history/, "1s": /not like 2030/, [soon]: /time/ };
+  // No pattern fits the notice before it, which stays until the answer comes.
+  const causes = {
+    "2001-01-01T00:00:00Z": /2001-01-01T00:00:00Z is outside the history/,
+    "1s": /not like 2030/,
+    "2100-01-01T00:00:00Z": /2100-01-01T00:00:00Z/,
+  };
   const hash = new URL(page.url()).hash;
   for (const [at, cause] of Object.entries(causes)) {
     await page.evaluate((hash) => (location.hash = hash), `${hash}&span=-1e20&at=${at}`);
