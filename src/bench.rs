@@ -1,12 +1,17 @@
 //! What the benchmarks need from within.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use crate::{
     api::{self, change::Object, parse},
-    model::Now,
+    model::{Now, Tick},
     path::{Graph, Lens},
-    ted::{self, Ted},
+    render,
+    ted::{self, Event, Follower, Session, Source, SourceKind, SourceSettings, Step, Ted},
+    wire::{
+        bgp::{Message, Update},
+        bgpls::{Context, Decoded},
+    },
 };
 
 pub fn graph(snapshot: api::Snapshot) -> Result<Graph, String> {
@@ -16,4 +21,59 @@ pub fn graph(snapshot: api::Snapshot) -> Result<Graph, String> {
     ted.restore(objects.collect::<Result<_, _>>()?, Duration::MAX, Now::START);
     ted.commit(Now::START);
     Ok(Graph::new(ted.snapshot(), Lens::default()))
+}
+
+/// A TED with the default settings and one BGP session, on a clock that the caller holds.
+pub struct Rehearsal {
+    ted: Ted,
+    session: Arc<Session>,
+    follower: Follower,
+}
+
+impl Default for Rehearsal {
+    fn default() -> Self {
+        let mut ted = Ted::new(1, ted::Settings::default(), Vec::new(), Now::START);
+        let settings = SourceSettings {
+            name: "peer".to_owned(),
+            kind: SourceKind::BgpLs,
+            recorded: false,
+            order: 0,
+            stale_time: Duration::ZERO,
+            max_objects: u32::MAX,
+        };
+        let session = Session::new(Source::new(settings, Now::START.wall));
+        ted.handle(session.report(Event::Up { promises_end: false }), Now::START);
+        Self { follower: Follower::new(Arc::default(), &ted.snapshot()), ted, session }
+    }
+}
+
+impl Rehearsal {
+    /// What is announced up to and at `time`, when these UPDATEs arrive then. They must be sound.
+    pub fn take(&mut self, mut updates: &[u8], time: Duration) -> Vec<api::Change> {
+        let (now, mut announced) = (Now::START + time, Vec::new());
+        while let Some(due) = self.ted.poll_timeout().filter(|due| *due < now.tick) {
+            self.commit(due, &mut announced);
+        }
+        while !updates.is_empty() {
+            let mut decoded = Decoded::default();
+            while decoded.observations.len() < 1000 && !updates.is_empty() {
+                let message = Message::first(updates, 4096).ok().flatten().expect("a message");
+                let update = Update::decode(message.body).expect("an UPDATE");
+                decoded.add(&update, Context::default()).expect("sound NLRI");
+                updates = &updates[message.length()..];
+            }
+            self.ted.handle(self.session.report(Event::Observed(decoded.observations)), now);
+            self.commit(now.tick, &mut announced);
+        }
+        announced
+    }
+
+    fn commit(&mut self, tick: Tick, announced: &mut Vec<api::Change>) {
+        let now = Now::START.advanced_to(tick);
+        self.ted.handle_timeouts(now);
+        let step = self.ted.commit(now).and_then(|snapshot| self.follower.advance(&snapshot));
+        if let Some(Step::Changes { changes, .. }) = step {
+            announced.extend(changes.iter().map(render::change));
+        }
+    }
 }

@@ -11,7 +11,6 @@ use tedd::{
 };
 
 /// The local address of the link from router 1 to router 2.
-#[allow(dead_code, reason = "the benchmark shares this file")]
 pub const A_TO_B: &str = "64.1.0.2";
 
 pub fn node(number: u16, name: &str) -> Vec<u8> {

@@ -1,5 +1,5 @@
 //! Compares path searches with `petgraph`'s Dijkstra, on the Topology Zoo's Kdl and on a generated
-//! network of 100,000 links. Run it with `cargo bench --bench paths`.
+//! network of 100,000 links.
 
 use std::{
     collections::BTreeSet,
@@ -16,13 +16,15 @@ use tedd::{
     path::{self, Answer, Budget, Graph, Metric, Places, Policy, Request, Values},
 };
 
+use crate::{spread::Spread, subject::TEDD};
+
 const PAIRS: usize = 1000;
 const ROUTERS: usize = 10_000;
 const BOUNDED: [Metric; 3] = [Metric::Delay, Metric::DelayVariation, Metric::Loss];
 /// The daemon's default.
 const MEMORY: usize = 128 << 20;
 
-fn main() {
+pub fn run() {
     let mut random = Rng::with_seed(8233);
     for (name, snapshot) in [("Kdl", kdl(&mut random)), ("generated", generated(&mut random))] {
         let names: Vec<String> = snapshot.nodes.iter().map(|node| node.id.clone()).collect();
@@ -59,11 +61,10 @@ fn main() {
             nodes.len(),
             peer.edge_count()
         );
-        times.iter_mut().for_each(|micros| micros.sort_by(f64::total_cmp));
+        let times = times.map(Spread::of);
         for (what, micros) in ["petgraph", "one objective", "three bounds"].iter().zip(&times) {
-            let [median, high, most] =
-                [PAIRS / 2, PAIRS * 99 / 100, PAIRS - 1].map(|place| micros[place]);
-            let ratios = [median, high].map(|time| time / times[0][PAIRS / 2]);
+            let [median, high, most] = [50, 99, 100].map(|percent| micros.percentile(percent));
+            let ratios = [median, high].map(|time| time / times[0].median());
             println!(
                 "  {what:<13}  median {median:6.0} us, 99th {high:6.0}, most {most:6.0}; {ratios:.2?} times petgraph's median"
             );
@@ -127,7 +128,7 @@ fn link(random: &mut Rng, [from, to]: [&str; 2], number: usize, fibre: u32) -> L
 fn kdl(random: &mut Rng) -> Snapshot {
     let samples = std::env::var_os("TEDD_SAMPLES")
         .map_or(Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/public"), PathBuf::from);
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tedd"));
+    let mut command = Command::new(TEDD);
     let output = command
         .args(["replay", "--json", "--estimate-delay"])
         .arg(samples.join("zoo-Kdl.graphml"))

@@ -1,8 +1,5 @@
 //! Replays the flooding of 10,000 routers with 100,000 links, in IS-IS and in OSPF, beside `tshark`
-//! reading the same file. Run it with `cargo bench --bench flood`.
-
-#[path = "../tests/e2e/support/flood.rs"]
-mod flood;
+//! reading the same file.
 
 use std::{
     path::Path,
@@ -10,11 +7,12 @@ use std::{
     time::Instant,
 };
 
+use crate::{flooding as flood, spread::Spread, subject::TEDD};
+
 const ROUTERS: u16 = 10_000;
 const RUNS: usize = 5;
-const TEDD: &str = env!("CARGO_BIN_EXE_tedd");
 
-fn main() {
+pub fn run() {
     let folder = tempfile::tempdir().unwrap();
     let neighbors = |router: u16| {
         (1..=5)
@@ -49,13 +47,10 @@ fn main() {
         for (ours, theirs) in
             [(&["replay"][..], &["-r"][..]), (&["replay", "--json"], &["-T", "json", "-r"])]
         {
-            let (mut tedd, mut tshark): (Vec<f64>, Vec<f64>) = (0..RUNS)
+            let (tedd, tshark): (Vec<f64>, Vec<f64>) = (0..RUNS)
                 .map(|_| (seconds(TEDD, ours, &path), seconds("tshark", theirs, &path)))
                 .unzip();
-            let [tedd, tshark] = [&mut tedd, &mut tshark].map(|runs| {
-                runs.sort_by(f64::total_cmp);
-                runs[RUNS / 2]
-            });
+            let [tedd, tshark] = [tedd, tshark].map(|runs| Spread::of(runs).median());
             let (ours, theirs) = (ours.join(" "), theirs.join(" "));
             println!(
                 "  tedd {ours:<13} {tedd:6.3} s   tshark {theirs:<10} {tshark:6.2} s   {:.1} times as fast",
