@@ -45,7 +45,17 @@ fn main() -> Result<(), Box<dyn Error>> {
         .boxed(".tedd.v1.ComputePathResponse.result.path")
         .boxed(".tedd.v1.Change.object.link")
         .client_mod_attribute(".", "#[doc(hidden)]")
-        .server_mod_attribute(".", "#[doc(hidden)]")
+        .build_server(false)
+        .compile_fds(descriptors.clone())?;
+
+    // The daemon sends the two large answers as bytes that it has encoded already.
+    fs::create_dir_all(out.join("server"))?;
+    tonic_prost_build::configure()
+        .out_dir(out.join("server"))
+        .build_client(false)
+        .extern_path(".tedd.v1", "crate::api")
+        .extern_path(".tedd.v1.Snapshot", "crate::render::Chunk")
+        .extern_path(".tedd.v1.WatchResponse", "crate::render::Event")
         .compile_fds(descriptors)?;
 
     let json = |folder: &str| -> Result<_, Box<dyn Error>> {

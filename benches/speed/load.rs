@@ -1,7 +1,10 @@
 //! A first transfer: its time and memory, with a second reflector, with `state_dir`, and at ten
 //! times the size.
 
-use std::{io::Write, time::Instant};
+use std::{
+    io::Write,
+    time::{Duration, Instant},
+};
 
 use crate::{
     feed::{Feed, LINKS, ROUTERS},
@@ -77,6 +80,8 @@ async fn until_announced(program: Program<'_>, feed: &Feed, whole: &[u8]) -> f64
     let subject = Subject::start(program);
     let mut session = subject.session(1);
     subject.usage.last_busy(|| true);
+    // The store saves four times a second, and the load must meet that in any phase.
+    std::thread::sleep(Duration::from_millis(fastrand::u64(..250)));
     let begun = Instant::now();
     session.write_all(whole).unwrap();
     subject.until(|status| u64::from(status.nodes + status.links) == feed.objects()).await;

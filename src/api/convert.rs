@@ -4,7 +4,7 @@ use crate::{
     api,
     model::{
         self as m, Bandwidth,
-        text::{Address, Hex, id},
+        text::{Hex, id},
     },
 };
 
@@ -128,8 +128,8 @@ pub fn link(key: &m::LinkKey, link: &m::Link) -> api::Link {
         id: id(key),
         local_node: id(&key.local),
         remote_node: id(&key.remote),
-        local_addresses: texts(link.ends.local_addresses.iter().copied().map(Address)),
-        remote_addresses: texts(link.ends.remote_addresses.iter().copied().map(Address)),
+        local_addresses: each(&link.ends.local_addresses, id),
+        remote_addresses: each(&link.ends.remote_addresses, id),
         protocol: protocol(key.local.protocol).into(),
         topology_id: key.topology.into(),
         attributes: Some(attributes(&link.attributes)),

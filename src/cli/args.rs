@@ -117,9 +117,8 @@ pub enum Query {
     Watch {
         #[command(flatten)]
         filter: Filter,
-        /// Only objects of this kind: node, link, prefix or srv6-sid
-        #[arg(long, value_parser = words::kind, value_delimiter = ',')]
-        kind: Vec<ObjectKind>,
+        #[command(flatten)]
+        kinds: Kinds,
         /// Print a line of JSON for each change
         #[arg(long)]
         json: bool,
@@ -128,9 +127,8 @@ pub enum Query {
     Snapshot {
         #[command(flatten)]
         filter: Filter,
-        /// Only objects of this kind: node, link, prefix or srv6-sid
-        #[arg(long, value_parser = words::kind, value_delimiter = ',')]
-        kind: Vec<ObjectKind>,
+        #[command(flatten)]
+        kinds: Kinds,
         /// announced (damped) or observed (the latest values)
         #[arg(long, value_parser = words::view, default_value = "announced")]
         view: View,
@@ -214,7 +212,7 @@ pub struct Replay {
     /// Files in the order of time, perhaps compressed with gzip; - is standard input
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
-    /// Settings for damping and stale time
+    /// Settings for damping, stale time, and the nodes' AS and instance
     #[arg(long, short, value_name = "FILE")]
     pub config: Option<PathBuf>,
     /// Print the TED as one JSON snapshot
@@ -338,4 +336,11 @@ impl Filter {
             kinds: kinds.iter().map(|&kind| kind.into()).collect(),
         }
     }
+}
+
+#[derive(clap::Args)]
+pub struct Kinds {
+    /// Only objects of this kind: node, link, prefix or srv6-sid
+    #[arg(long, value_parser = words::kind, value_delimiter = ',')]
+    pub kind: Vec<ObjectKind>,
 }

@@ -3,13 +3,13 @@
 use std::{collections::BTreeMap, time::SystemTime};
 
 use super::{
-    args::Filter,
+    args::{Filter, Kinds},
     link, names,
     output::{Output, facts_of},
     prose::{self, Prose},
 };
 use crate::{
-    api::{self, Client, ObjectKind, Reason, View, change::Object, words},
+    api::{self, Client, Reason, View, change::Object},
     config,
     formats::{moment, units},
 };
@@ -24,20 +24,19 @@ pub struct Args {
     until: Option<SystemTime>,
     #[command(flatten)]
     filter: Filter,
-    /// Only objects of this kind: node, link, prefix or srv6-sid
-    #[arg(long, value_parser = words::kind, value_delimiter = ',')]
-    kind: Vec<ObjectKind>,
+    #[command(flatten)]
+    kinds: Kinds,
     /// Print a line of JSON for each change
     #[arg(long)]
     json: bool,
 }
 
 pub async fn run(client: &mut Client, args: Args, out: &mut Output) -> anyhow::Result<()> {
-    let Args { since, until, filter, kind, json } = args;
+    let Args { since, until, filter, kinds, json } = args;
     if until.is_some_and(|until| until < since) {
         return Err(config::Error("--until is before --since".to_owned()).into());
     }
-    let filter = filter.unresolved(&kind);
+    let filter = filter.unresolved(&kinds.kind);
     let old = client.snapshot_at(since, filter.clone()).await?;
     let new = match until {
         Some(until) => client.snapshot_at(until, filter.clone()).await?,

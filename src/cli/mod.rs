@@ -81,7 +81,7 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
             block_on(demo::run(daemon, backbone, addresses))?;
         }
         Command::Check { config: path } => {
-            let Config { grpc, http, bgp, bmp, igp, netlink, overrides, state, pcep, .. } =
+            let Config { grpc, http, bgp, bmp, igp, netlink, overrides, state, pcep, nats, .. } =
                 settings(Some(&path), &Listen::default())?;
             let (path, peers) =
                 (path.to_string_lossy(), counted(bgp.peers.len(), "BGP peer", "BGP peers"));
@@ -97,6 +97,15 @@ fn run(remote: Remote, command: Command) -> anyhow::Result<()> {
                 }))
                 .chain(bmp.map(|bmp| format!(", BMP on {}", bmp.listen)))
                 .chain(pcep.map(|pcep| format!(", PCEP on {}", pcep.listen)))
+                .chain(nats.into_iter().flat_map(|nats| {
+                    let follows = (!nats.roles.follow.is_empty())
+                        .then(|| format!(", following {}", nats.roles.follow.join(" and ")));
+                    nats.roles
+                        .publish
+                        .map(|site| format!(", publishing as {site}"))
+                        .into_iter()
+                        .chain(follows)
+                }))
                 .collect();
             out.line(format_args!(
                 "{} is valid: {peers}{others}, gRPC on {}, HTTP on {}",

@@ -105,7 +105,12 @@ pub async fn run(client: &mut Client, command: Command, out: &mut Output) -> any
         Command::Clear { link, only, json } => {
             let (link, attributes) =
                 (Some(link.selector()), only.into_iter().map(i32::from).collect());
-            (client.clear_override(api::ClearOverrideRequest { link, attributes }).await?, json)
+            let cleared =
+                client.clear_override(api::ClearOverrideRequest { link, attributes }).await?;
+            if !json {
+                tracing::info!("cleared:");
+            }
+            (cleared, json)
         }
         Command::List { json } => (client.overrides().await?, json),
     };

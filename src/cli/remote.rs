@@ -109,20 +109,20 @@ async fn ask(
             link::show(&mut client, &link, to.as_deref(), json, out).await?
         }
         Query::Path(args) => path::run(&mut client, *args, out).await?,
-        Query::Watch { filter, kind, json } => {
-            let filter = filter.resolve(&mut client, &kind).await?;
+        Query::Watch { filter, kinds, json } => {
+            let filter = filter.resolve(&mut client, &kinds.kind).await?;
             watch::run(client, filter, json, out).await?;
         }
-        Query::Snapshot { filter, kind, view, at, format, .. } => {
+        Query::Snapshot { filter, kinds, view, at, format, .. } => {
             let snapshot = match at {
                 Some(_) if view == api::View::Observed => {
                     return Err(
                         config::Error("only the announced view has a history".to_owned()).into()
                     );
                 }
-                Some(time) => client.snapshot_at(time, filter.unresolved(&kind)).await?,
+                Some(time) => client.snapshot_at(time, filter.unresolved(&kinds.kind)).await?,
                 None => {
-                    let filter = filter.resolve(&mut client, &kind).await?;
+                    let filter = filter.resolve(&mut client, &kinds.kind).await?;
                     client.snapshot(view, filter).await?
                 }
             };

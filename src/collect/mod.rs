@@ -1,6 +1,7 @@
 //! The sources, a folder for each: a state machine that is handed bytes and the time, and a thin
 //! task that drives it.
 
+mod acceptor;
 pub mod bgp;
 pub mod bmp;
 pub mod capture;
@@ -14,7 +15,8 @@ pub mod publishers;
 mod refusals;
 pub mod tcp;
 
-pub use self::refusals::Refusals;
+pub use self::acceptor::Acceptor;
+use self::refusals::Refusals;
 use crate::ted::Report;
 
 /// The way to the TED's thread. When it is full a collector stops reading, so that TCP slows the

@@ -58,6 +58,10 @@ pub fn deserialize<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
             .strip_prefix("unknown field")
             .and_then(|rest| rest.rsplit_once("`, expected "))
         {
+            // TOML puts a key under the last section before it.
+            Some((key, _)) if key.ends_with("`state_dir") => {
+                "belongs above the first [section]".to_owned()
+            }
             Some((_, known)) => format!("is an unknown key; expected {}", known.replace('`', "")),
             None => format!("is wrong; {message}"),
         };

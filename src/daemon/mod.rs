@@ -4,6 +4,7 @@
 //! busy TED or a large table delays no keepalive or hello.
 
 mod engine;
+mod progress;
 pub mod recording;
 mod reload;
 mod systemd;

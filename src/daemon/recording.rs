@@ -1,16 +1,15 @@
 //! Plays files into a TED on their own clock, and says on standard error what was read.
 
 use std::{
-    fs::File,
-    io::{self, Read, Write},
+    io,
     path::{Path, PathBuf},
     sync::{Arc, OnceLock, mpsc},
-    time::{Duration, Instant, SystemTime},
+    time::{Duration, SystemTime},
 };
 
 use anyhow::Context;
-use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::progress::Progress;
 use crate::{
     collect::capture::{self, Capture, Summary},
     model::{
@@ -208,75 +207,5 @@ fn conclude(source: &Source, loaded: Option<SystemTime>) {
         faults.map(|(kind, count)| format!("{} {count}", kind.name())).collect();
     if !faults.is_empty() {
         tracing::warn!("{name}: faults in all: {}", faults.join(", "));
-    }
-}
-
-/// Shows how far a long file has been read: as a bar on a terminal, or else as a line now and then.
-struct Progress<'a> {
-    file: Box<dyn Read>,
-    /// Once this is set, the file seems to end.
-    failure: &'a OnceLock<io::Error>,
-    size: Option<u64>,
-    read: u64,
-    shown: Instant,
-    bar: Option<ProgressBar>,
-}
-
-impl<'a> Progress<'a> {
-    const DELAY: Duration = Duration::from_secs(1);
-    const LINE_INTERVAL: Duration = Duration::from_secs(2);
-
-    fn open(path: &Path, failure: &'a OnceLock<io::Error>) -> io::Result<Self> {
-        let (file, size): (Box<dyn Read>, _) = if path == Path::new("-") {
-            (Box::new(io::stdin()), None)
-        } else {
-            let file = File::open(path)?;
-            let size = file.metadata().ok().map(|metadata| metadata.len()).filter(|&size| size > 0);
-            (Box::new(file), size)
-        };
-        Ok(Self { file, failure, size, read: 0, shown: Instant::now(), bar: None })
-    }
-
-    fn show(&mut self) {
-        let bar = self.bar.get_or_insert_with(|| {
-            let style =
-                ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left");
-            let bar = self
-                .size
-                .map_or_else(ProgressBar::new_spinner, ProgressBar::new)
-                .with_finish(ProgressFinish::AndClear);
-            match style.ok().filter(|_| self.size.is_some()) {
-                Some(style) => bar.with_style(style),
-                None => bar,
-            }
-        });
-        if !bar.is_hidden() {
-            bar.set_position(self.read);
-        } else if self.shown.elapsed() >= Self::LINE_INTERVAL {
-            self.shown = Instant::now();
-            let share =
-                self.size.map(|size| format!(" ({} %)", self.read.saturating_mul(100) / size));
-            // Progress that cannot be shown is no reason to stop.
-            let _ = writeln!(
-                io::stderr(),
-                "progress: read {}{}",
-                HumanBytes(self.read),
-                share.unwrap_or_default()
-            );
-        }
-    }
-}
-
-impl Read for Progress<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.failure.get().is_some() {
-            return Ok(0);
-        }
-        let length = self.file.read(buffer)?;
-        self.read += length as u64;
-        if self.bar.is_some() || self.shown.elapsed() >= Self::DELAY {
-            self.show();
-        }
-        Ok(length)
     }
 }

@@ -32,7 +32,7 @@ impl Group {
         }
     }
 
-    pub fn fields(self) -> &'static [Field] {
+    pub const fn fields(self) -> &'static [Field] {
         match self {
             Self::Delay => &[Field::Delay, Field::DelayRange],
             Self::DelayVariation => &[Field::DelayVariation],
@@ -82,8 +82,11 @@ macro_rules! link_attributes {
                 match field { $(Field::$field => self.$member.is_some()),* }
             }
 
-            fn same_value(&self, other: &Self, field: Field) -> bool {
-                match field { $(Field::$field => self.$member == other.$member),* }
+            /// The fields that differ, or differ in what is noted about them.
+            pub fn differences(&self, other: &Self) -> Fields {
+                let values = $(u16::from(self.$member != other.$member) << Field::$field as u16)|*;
+                let marks = self.marks().into_iter().zip(other.marks());
+                Fields(marks.fold(values, |all, (ours, theirs)| all | (ours.0 ^ theirs.0)))
             }
 
             fn take_value(&mut self, other: &Self, field: Field) {
@@ -125,13 +128,11 @@ impl Field {
 }
 
 impl LinkAttributes {
-    /// Whether the field and what is noted about it agree.
-    pub fn same(&self, other: &Self, field: Field) -> bool {
-        let marks = |a: &Self| {
-            [a.unusable, a.borrowed, a.outdated, a.estimated, a.overridden, a.measured, a.followed]
-                .map(|set| set.has(field))
-        };
-        self.same_value(other, field) && marks(self) == marks(other)
+    fn marks(&self) -> [Fields; 7] {
+        let Self {
+            unusable, borrowed, outdated, estimated, overridden, measured, followed, ..
+        } = *self;
+        [unusable, borrowed, outdated, estimated, overridden, measured, followed]
     }
 
     /// Takes the field, and what is noted about it, from `other`.
@@ -200,7 +201,22 @@ impl Fields {
     }
 
     pub fn meets(self, group: Group) -> bool {
-        group.fields().iter().any(|&field| self.has(field))
+        !self.within(group).is_empty()
+    }
+
+    pub fn within(self, group: Group) -> Self {
+        const MASKS: [u16; 4] = {
+            let (mut masks, mut group) = ([0; 4], 0);
+            while group < masks.len() {
+                let mut fields = Group::ALL[group].fields();
+                while let [field, rest @ ..] = fields {
+                    (masks[group], fields) = (masks[group] | 1 << *field as u16, rest);
+                }
+                group += 1;
+            }
+            masks
+        };
+        Self(self.0 & MASKS[group as usize])
     }
 
     pub fn is_empty(self) -> bool {

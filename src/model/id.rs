@@ -13,7 +13,7 @@ use std::{fmt, net::Ipv4Addr, str::FromStr};
 
 use super::{
     IgpId, Key, LinkKey, LocalEnd, NodeKey, PrefixKey, Protocol, SidKey,
-    text::{Address, Hex, folded, from_hex},
+    text::{Hex, Spell, folded, from_hex, hex_digits, id, put},
 };
 
 /// The text is not an id of the kind asked for.
@@ -30,11 +30,23 @@ const PROTOCOLS: [(Protocol, &str); 7] = [
     (Protocol::BGP, "bgp"),
 ];
 
-impl fmt::Display for Protocol {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+macro_rules! shown_as_spelled {
+    ($($type:ty),*) => {$(
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(&id(self))
+            }
+        }
+    )*};
+}
+
+shown_as_spelled!(Protocol, IgpId, NodeKey, LinkKey, PrefixKey, SidKey, Key);
+
+impl Spell for Protocol {
+    fn spell(&self, text: &mut String) {
         match PROTOCOLS.iter().find(|(protocol, _)| protocol == self) {
-            Some((_, name)) => f.write_str(name),
-            None => write!(f, "proto{}", self.0),
+            Some((_, name)) => text.push_str(name),
+            None => put(text, format_args!("proto{}", self.0)),
         }
     }
 }
@@ -50,20 +62,29 @@ impl FromStr for Protocol {
     }
 }
 
-impl fmt::Display for IgpId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Spell for IgpId {
+    fn spell(&self, text: &mut String) {
         match *self {
-            Self::System([a, b, c, d, e, g]) => {
-                write!(f, "{}.{}.{}", Hex(&[a, b]), Hex(&[c, d]), Hex(&[e, g]))
+            Self::System(system) => {
+                for (place, byte) in system.into_iter().enumerate() {
+                    if place == 2 || place == 4 {
+                        text.push('.');
+                    }
+                    hex_digits(byte).into_iter().for_each(|digit| text.push(digit.into()));
+                }
             }
-            Self::SystemLan(system, circuit) => write!(f, "{}.{circuit:02x}", Self::System(system)),
-            Self::V4(address) => Address(address).fmt(f),
-            Self::V4Lan(router, interface) => write!(f, "{router}-{interface}"),
-            Self::V6(address) => write!(f, "{address}"),
-            Self::Member(id, asn) => write!(f, "{id}-as{}", u32::from_be_bytes(asn)),
-            Self::Name(word) => f.write_str(String::from_utf8_lossy(&word).trim_end_matches('\0')),
+            Self::SystemLan(system, circuit) => {
+                put(text, format_args!("{}.{circuit:02x}", Self::System(system)))
+            }
+            Self::V4(address) => address.spell(text),
+            Self::V4Lan(router, interface) => put(text, format_args!("{router}-{interface}")),
+            Self::V6(address) => put(text, format_args!("{address}")),
+            Self::Member(id, asn) => put(text, format_args!("{id}-as{}", u32::from_be_bytes(asn))),
+            Self::Name(word) => {
+                text.push_str(String::from_utf8_lossy(&word).trim_end_matches('\0'))
+            }
             Self::Opaque(length, bytes) => {
-                write!(f, "0x{}", Hex(bytes.get(..length.into()).unwrap_or(&bytes)))
+                put(text, format_args!("0x{}", Hex(bytes.get(..length.into()).unwrap_or(&bytes))));
             }
         }
     }
@@ -122,16 +143,21 @@ impl IgpId {
     }
 }
 
-impl fmt::Display for NodeKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}:", self.protocol, self.asn)?;
+impl Spell for NodeKey {
+    fn spell(&self, text: &mut String) {
+        self.protocol.spell(text);
+        text.push(':');
+        text.push_str(itoa::Buffer::new().format(self.asn));
+        text.push(':');
         if self.instance != 0 {
-            write!(f, "inst{}:", self.instance)?;
+            put(text, format_args!("inst{}:", self.instance));
         }
         if let Some(area) = self.area {
-            write!(f, "area{}:", Address(area))?;
+            text.push_str("area");
+            area.spell(text);
+            text.push(':');
         }
-        self.igp_id.fmt(f)
+        self.igp_id.spell(text);
     }
 }
 
@@ -150,24 +176,28 @@ impl FromStr for NodeKey {
     }
 }
 
-impl fmt::Display for LinkKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Spell for LinkKey {
+    fn spell(&self, text: &mut String) {
         let igp_id = self.remote.igp_id;
+        self.local.spell(text);
+        text.push('_');
         if self.remote == (NodeKey { igp_id, ..self.local }) {
-            write!(f, "{}_{igp_id}", self.local)?;
+            igp_id.spell(text);
         } else {
-            write!(f, "{}_{}", self.local, self.remote)?;
+            self.remote.spell(text);
         }
         match self.end {
             LocalEnd::Unnamed => {}
-            LocalEnd::Address(address) => write!(f, "_{}", Address(address))?,
-            LocalEnd::LinkId(id) => write!(f, "_if{id}")?,
+            LocalEnd::Address(address) => {
+                text.push('_');
+                address.spell(text);
+            }
+            LocalEnd::LinkId(id) => put(text, format_args!("_if{id}")),
         }
-        write_topology(f, self.topology)?;
+        spell_topology(self.topology, text);
         if self.twin != 0 {
-            write!(f, "_x{:08x}", self.twin)?;
+            put(text, format_args!("_x{:08x}", self.twin));
         }
-        Ok(())
     }
 }
 
@@ -198,11 +228,14 @@ impl FromStr for LinkKey {
     }
 }
 
-impl fmt::Display for PrefixKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}_{}", self.node, self.prefix)?;
-        write_topology(f, self.topology)?;
-        self.ospf_route_type.map_or(Ok(()), |kind| write!(f, "_type{kind}"))
+impl Spell for PrefixKey {
+    fn spell(&self, text: &mut String) {
+        self.node.spell(text);
+        put(text, format_args!("_{}", self.prefix));
+        spell_topology(self.topology, text);
+        if let Some(kind) = self.ospf_route_type {
+            put(text, format_args!("_type{kind}"));
+        }
     }
 }
 
@@ -227,26 +260,29 @@ impl FromStr for SidKey {
     }
 }
 
-impl fmt::Display for SidKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}_{}", self.node, self.sid)?;
-        write_topology(f, self.topology)
+impl Spell for SidKey {
+    fn spell(&self, text: &mut String) {
+        self.node.spell(text);
+        put(text, format_args!("_{}", self.sid));
+        spell_topology(self.topology, text);
     }
 }
 
-impl fmt::Display for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Spell for Key {
+    fn spell(&self, text: &mut String) {
         match self {
-            Self::Node(key) => key.fmt(f),
-            Self::Link(key) => key.fmt(f),
-            Self::Prefix(key) => key.fmt(f),
-            Self::Sid(key) => key.fmt(f),
+            Self::Node(key) => key.spell(text),
+            Self::Link(key) => key.spell(text),
+            Self::Prefix(key) => key.spell(text),
+            Self::Sid(key) => key.spell(text),
         }
     }
 }
 
-fn write_topology(f: &mut fmt::Formatter<'_>, topology: u16) -> fmt::Result {
-    if topology == 0 { Ok(()) } else { write!(f, "_mt{topology}") }
+fn spell_topology(topology: u16, text: &mut String) {
+    if topology != 0 {
+        put(text, format_args!("_mt{topology}"));
+    }
 }
 
 fn parse<T: FromStr>(text: &str) -> Result<T, BadId> {

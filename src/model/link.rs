@@ -20,6 +20,9 @@ pub struct Link {
     pub details: Option<Arc<LinkDetails>>,
 }
 
+// With the counts of its `Arc` it fills a size class of the allocator. The next is a fifth larger.
+const _: () = assert!(size_of::<Link>() <= 304);
+
 impl Link {
     pub fn sets(&self) -> &[AttributeSet] {
         self.details.as_ref().map_or(&[], |details| &details.sets)
@@ -77,7 +80,7 @@ impl Link {
         }
         let traffic =
             covering(scope).find_map(|set| Traffic::of(&set.attributes)).or(self.traffic());
-        Self { attributes, basis: Basis::Apart(traffic.map(Arc::new)), ..self.clone() }
+        Self { attributes, basis: Basis::Apart(traffic.into()), ..self.clone() }
     }
 
     /// The set that a gap at `field` is filled from.

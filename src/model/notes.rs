@@ -39,7 +39,7 @@ impl Link {
         // Without its inputs, an LRBU from mixed sources must not be worked out.
         let is_mixed = |note: &String| [APART, INCOMPLETE].contains(&note.as_str());
         if self.basis == Basis::Own && self.traffic().is_some() && notes.iter().any(is_mixed) {
-            self.basis = Basis::Apart(None);
+            self.basis = Basis::Apart(None.into());
         }
         let derived = || DERIVED.iter().chain([&ESTIMATED, &SATURATED]);
         let mut marked = Vec::new();

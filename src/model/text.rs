@@ -2,23 +2,22 @@
 
 use std::{
     fmt::{self, Write},
-    net::IpAddr,
+    net::{IpAddr, Ipv4Addr},
 };
 
 use unicode_normalization::UnicodeNormalization;
+
+/// RFC 9552 sections 5.3.1.3 and 5.3.2.7.
+pub const MAX_NAME_BYTES: usize = 255;
 
 /// Shows bytes as lower-case hex digits.
 pub struct Hex<'a>(pub &'a [u8]);
 
 impl fmt::Display for Hex<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble)];
         for bytes in self.0.chunks(16) {
             let mut pairs = [[0; 2]; 16];
-            pairs
-                .iter_mut()
-                .zip(bytes)
-                .for_each(|(pair, byte)| *pair = [digit(byte >> 4), digit(byte & 0xf)]);
+            pairs.iter_mut().zip(bytes).for_each(|(pair, byte)| *pair = hex_digits(*byte));
             f.write_str(
                 str::from_utf8(pairs[..bytes.len()].as_flattened()).map_err(|_| fmt::Error)?,
             )?;
@@ -27,31 +26,48 @@ impl fmt::Display for Hex<'_> {
     }
 }
 
-/// Shows an address as the standard library does, in a fraction of its time. Ids are full of them.
-pub struct Address<A>(pub A);
+/// What is written into ids. A snapshot is full of them, and `write!` takes several times as long.
+pub trait Spell {
+    fn spell(&self, text: &mut String);
+}
 
-impl<A: Copy + Into<IpAddr>> fmt::Display for Address<A> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let IpAddr::V4(address) = self.0.into() else { return self.0.into().fmt(f) };
-        let (mut text, mut length) = ([b'.'; 16], 0);
-        for octet in address.octets() {
-            for (digit, least) in [(octet / 100, 100), (octet / 10 % 10, 10), (octet % 10, 0)] {
-                text[length] = b'0' + digit;
-                length += usize::from(octet >= least);
+impl Spell for Ipv4Addr {
+    fn spell(&self, text: &mut String) {
+        for (place, octet) in self.octets().into_iter().enumerate() {
+            let digits = [(octet / 100, 100), (octet / 10 % 10, 10), (octet % 10, 0)];
+            if place > 0 {
+                text.push('.');
             }
-            text[length] = b'.';
-            length += 1;
+            for (digit, _) in digits.into_iter().filter(|(_, least)| octet >= *least) {
+                text.push(char::from(b'0' + digit));
+            }
         }
-        f.write_str(str::from_utf8(&text[..length - 1]).map_err(|_| fmt::Error)?)
     }
 }
 
-/// As `to_string`, with room for the usual id from the start.
-pub fn id(key: &impl fmt::Display) -> String {
+impl Spell for IpAddr {
+    fn spell(&self, text: &mut String) {
+        match self {
+            Self::V4(address) => address.spell(text),
+            Self::V6(address) => put(text, format_args!("{address}")),
+        }
+    }
+}
+
+pub fn id(key: &impl Spell) -> String {
     let mut text = String::with_capacity(80);
-    // Writing to a string cannot fail.
-    let _ = write!(text, "{key}");
+    key.spell(&mut text);
     text
+}
+
+pub fn put(text: &mut String, words: fmt::Arguments<'_>) {
+    // Writing to a string cannot fail.
+    let _ = text.write_fmt(words);
+}
+
+pub fn hex_digits(byte: u8) -> [u8; 2] {
+    [byte >> 4, byte & 0xf]
+        .map(|nibble| if nibble < 10 { b'0' + nibble } else { b'a' - 10 + nibble })
 }
 
 /// `None` unless `digits` holds pairs of hex digits and nothing else.
@@ -59,6 +75,13 @@ pub fn from_hex(digits: &str) -> Option<Vec<u8>> {
     let (pairs, []) = digits.as_bytes().as_chunks::<2>() else { return None };
     let nibble = |digit: u8| char::from(digit).to_digit(16);
     pairs.iter().map(|&[high, low]| Some((nibble(high)? << 4 | nibble(low)?) as u8)).collect()
+}
+
+/// A router's bytes as a name: cut to its limit, and without the padding that some add.
+pub fn name(bytes: &[u8]) -> Box<str> {
+    let text = String::from_utf8_lossy(bytes.get(..MAX_NAME_BYTES).unwrap_or(bytes));
+    // What stands in for a byte that is no UTF-8 takes three.
+    text[..text.floor_char_boundary(MAX_NAME_BYTES)].trim_end_matches('\0').into()
 }
 
 /// A name as it is compared: in lower case, with single plain spaces, and with accents apart from
@@ -122,7 +145,7 @@ mod tests {
     fn addresses_look_as_usual() {
         let ipv4 = (0..=255).map(|octet| IpAddr::from([octet, 0, 255, 255 - octet]));
         for address in ipv4.chain(["2001:db8::1".parse().unwrap(), [255; 4].into()]) {
-            assert_eq!(Address(address).to_string(), address.to_string());
+            assert_eq!(id(&address), address.to_string());
         }
     }
 

@@ -70,6 +70,10 @@ impl Bandwidth {
 /// Of the numbers in `low..=high` with the most trailing zeros, the one nearest to `exact`.
 fn roundest(low: u64, exact: u64, high: u64) -> u64 {
     let (mut under, mut top, mut step) = (low - 1, high, 1);
+    // Rates that people have set end in many zeros.
+    while under / 1000 < top / 1000 {
+        (under, top, step) = (under / 1000, top / 1000, step * 1000);
+    }
     while under / 10 < top / 10 {
         (under, top, step) = (under / 10, top / 10, step * 10);
     }

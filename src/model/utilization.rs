@@ -38,7 +38,7 @@ pub enum Basis {
     #[default]
     Own,
     /// The attributes mix sources. This is the best source that has all three, if any has.
-    Apart(Option<Arc<Traffic>>),
+    Apart(Arc<Option<Traffic>>),
 }
 
 /// Each figure is absent when an input is absent or its divisor is 0.
@@ -69,7 +69,7 @@ impl Link {
     pub fn traffic(&self) -> Option<Traffic> {
         match &self.basis {
             Basis::Own => Traffic::of(&self.attributes),
-            Basis::Apart(traffic) => traffic.as_deref().copied(),
+            Basis::Apart(traffic) => **traffic,
         }
     }
 

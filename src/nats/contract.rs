@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use async_nats::HeaderMap;
 
-use crate::api::{Cursor, watch_response::Event};
+use crate::{api::Cursor, render::EventKind};
 
 /// A publisher writes at least this often.
 pub const HEARTBEAT: Duration = Duration::from_secs(2);
@@ -33,12 +33,12 @@ pub const RESET: &str = "reset";
 pub const SYNCED: &str = "synced";
 pub const CHANGES: &str = "changes";
 
-pub fn kind(event: &Event) -> &'static str {
-    match event {
-        Event::Reset(_) => RESET,
-        Event::Snapshot(_) => "snapshot",
-        Event::Synced(_) => SYNCED,
-        Event::Changes(_) => CHANGES,
+pub fn kind(kind: EventKind) -> &'static str {
+    match kind {
+        EventKind::Reset => RESET,
+        EventKind::Snapshot => "snapshot",
+        EventKind::Synced => SYNCED,
+        EventKind::Changes => CHANGES,
     }
 }
 

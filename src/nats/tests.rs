@@ -7,11 +7,12 @@ use prost::Message;
 use super::{
     contract::{self, Label},
     follow::reader::{Break, News, Reader},
-    publish::script::{self, Script},
+    publish::script::Script,
 };
 use crate::{
     api::{self, change::Object, watch_response::Event as Said},
     model::{Bandwidth, FaultKind, LinkAttributes, Now, Overlay, Target},
+    render::{self, EventKind},
     ted::{
         Event, Kept, Reason, Session, Source, SourceKind, SourceSettings, View,
         damping::Damping,
@@ -44,18 +45,18 @@ impl Feed {
     fn write_whole(&mut self, from: &Lab) {
         let snapshot = from.ted.snapshot();
         self.messages.extend(
-            self.script.whole("", &snapshot).map(|event| (script::cursor(&snapshot), event)),
+            self.script.whole("", &snapshot).map(|event| (render::cursor(&snapshot), said(event))),
         );
     }
 
     /// Gives the changes.
     fn write(&mut self, from: &Lab) -> Vec<api::Change> {
         let (snapshot, mut changes) = (from.ted.snapshot(), Vec::new());
-        for event in self.script.changes(&snapshot).unwrap() {
+        for event in self.script.changes(&snapshot).unwrap().map(said) {
             if let Said::Changes(set) = &event {
                 changes.extend_from_slice(&set.changes);
             }
-            self.messages.push((script::cursor(&snapshot), event));
+            self.messages.push((render::cursor(&snapshot), event));
         }
         changes
     }
@@ -84,9 +85,19 @@ impl Feed {
     }
 }
 
+fn said(event: render::Event) -> Said {
+    event.decoded().event.unwrap()
+}
+
 fn take(reader: &mut Reader, sequence: u64, cursor: api::Cursor, event: Said) -> Result<(), Break> {
+    let kind = match event {
+        Said::Reset(_) => EventKind::Reset,
+        Said::Snapshot(_) => EventKind::Snapshot,
+        Said::Synced(_) => EventKind::Synced,
+        Said::Changes(_) => EventKind::Changes,
+    };
     let (kind, label) =
-        (contract::kind(&event), Label { run: "run".to_owned(), cursor, ..Label::default() });
+        (contract::kind(kind), Label { run: "run".to_owned(), cursor, ..Label::default() });
     reader.take(
         sequence,
         kind,
@@ -322,4 +333,14 @@ fn a_version_without_end_is_refused() {
         take(&mut following(2), 3, CURSOR, changes(many, None)),
         Err(Break::TooLarge(_))
     ));
+}
+
+#[test]
+fn messages_that_wait_for_the_ted_are_limited() {
+    // One field that a later release might have, of a MiB in all.
+    let payload = [&[0x7a, 0xfc, 0xff, 0x3f][..], &vec![0; (1 << 20) - 4]].concat();
+    let (mut reader, label) = (following(9), Label { run: "run".to_owned(), ..Label::default() });
+    let mut take = |sequence| reader.take(sequence, "changes", Some(label.clone()), &payload);
+    assert!((3..1027).all(|sequence| take(sequence).is_ok()));
+    assert!(format!("{:?}", take(1027)).contains("over 1024 MiB"));
 }

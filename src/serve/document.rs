@@ -11,6 +11,7 @@ use crate::{
 };
 
 const OBJECTS_PER_PIECE: usize = 256;
+const PIECE_BYTES: usize = 64 << 10;
 
 pub struct Document<T> {
     /// The JSON of the snapshot without objects, and where each kind's empty list ends in it.
@@ -51,8 +52,16 @@ impl<T> Document<T> {
         Self { frame, list_ends, items, view, object }
     }
 
+    /// In order, and of about one size however large the objects are.
     pub fn into_pieces(self) -> impl Iterator<Item = Vec<u8>> {
-        (0..self.pieces()).map(move |index| self.piece(index))
+        let mut places = 0..=self.items.len();
+        std::iter::from_fn(move || {
+            let mut piece = Vec::with_capacity(PIECE_BYTES + PIECE_BYTES / 8);
+            while let Some(place) = (piece.len() < PIECE_BYTES).then(|| places.next()).flatten() {
+                self.write(place, &mut piece);
+            }
+            Some(piece).filter(|piece| !piece.is_empty())
+        })
     }
 
     pub fn pieces(&self) -> usize {
@@ -60,28 +69,28 @@ impl<T> Document<T> {
     }
 
     pub fn piece(&self, index: usize) -> Vec<u8> {
-        let (before, items) = self.items.split_at(index * OBJECTS_PER_PIECE);
-        let list_end = |(kind, _): &(Kind, T)| self.list_ends[*kind as usize];
-        let (mut piece, mut written) = (
-            Vec::with_capacity(items.len().min(OBJECTS_PER_PIECE) << 10),
-            before.last().map_or(0, list_end),
-        );
-        for item in items.iter().take(OBJECTS_PER_PIECE) {
-            let end = list_end(item);
-            piece.extend(if written == end { b"," } else { &self.frame[written..end] });
-            written = end;
-            match (self.object)(&item.1, self.view) {
-                Object::Node(node) => append(&mut piece, &node),
-                Object::Link(link) => append(&mut piece, &link),
-                Object::Prefix(prefix) => append(&mut piece, &prefix),
-                Object::Srv6Sid(sid) => append(&mut piece, &sid),
-                _ => {}
-            }
-        }
-        if index + 1 == self.pieces() {
-            piece.extend(self.frame[written..].iter().chain(b"\n"));
-        }
+        let places = (index * OBJECTS_PER_PIECE..=self.items.len()).take(OBJECTS_PER_PIECE);
+        let mut piece = Vec::with_capacity(OBJECTS_PER_PIECE << 10);
+        places.for_each(|place| self.write(place, &mut piece));
         piece
+    }
+
+    /// The object at `place` with what comes before it. One place past the last is the document's end.
+    fn write(&self, place: usize, piece: &mut Vec<u8>) {
+        let list_end = |(kind, _): &(Kind, T)| self.list_ends[*kind as usize];
+        let written = self.items[..place].last().map_or(0, list_end);
+        let Some(item) = self.items.get(place) else {
+            return piece.extend(self.frame[written..].iter().chain(b"\n"));
+        };
+        let end = list_end(item);
+        piece.extend(if written == end { b"," } else { &self.frame[written..end] });
+        match (self.object)(&item.1, self.view) {
+            Object::Node(node) => append(piece, &node),
+            Object::Link(link) => append(piece, &link),
+            Object::Prefix(prefix) => append(piece, &prefix),
+            Object::Srv6Sid(sid) => append(piece, &sid),
+            _ => {}
+        }
     }
 }
 

@@ -5,20 +5,22 @@ use std::{net::IpAddr, sync::Arc};
 use tonic::{Request, Response, Status, service::Routes};
 
 use super::{
-    Service, access::Role, gate::Caller, ingest::Ingest, outlet::Pieces, paths::Paths,
-    pcep::service::Lsps, query,
-};
-use crate::{
-    api::{
-        self,
+    Service,
+    access::Role,
+    gate::Caller,
+    ingest::Ingest,
+    outlet::Pieces,
+    paths::Paths,
+    pcep::service::Lsps,
+    query,
+    stubs::{
         ingest_service_server::IngestServiceServer,
         lsp_service_server::LspServiceServer,
         path_service_server::PathServiceServer,
         ted_service_server::{TedService, TedServiceServer},
     },
-    render,
-    ted::Selection,
 };
+use crate::{api, render, ted::Selection};
 
 /// Room for a filter with its longest lists.
 const MAX_REQUEST_BYTES: usize = 1 << 20;
@@ -73,8 +75,8 @@ pub type Answer<T> = Result<Response<T>, Status>;
 
 #[tonic::async_trait]
 impl TedService for Service {
-    type GetSnapshotStream = Pieces<api::Snapshot>;
-    type WatchStream = Pieces<api::WatchResponse>;
+    type GetSnapshotStream = Pieces<render::Chunk>;
+    type WatchStream = Pieces<render::Event>;
 
     async fn get_snapshot(
         &self,
@@ -91,8 +93,11 @@ impl TedService for Service {
         }
         let snapshot = self.published.latest();
         let chunks = self.transfer(client, move || {
-            let items = snapshot.items(&Selection::new(filter, &snapshot)).collect();
-            render::chunks(render::heading(&snapshot, view), render::objects(items, view))
+            let items = snapshot.items(Arc::new(Selection::new(filter, &snapshot)));
+            render::chunks(
+                render::heading(&snapshot, view),
+                items.map(move |item| render::object(&item, view)),
+            )
         });
         chunks.map(Response::new)
     }

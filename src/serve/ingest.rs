@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use prost::Message;
 use tonic::{Request, Response, Status};
 
-use super::{grpc::Answer, keeper::Keeper};
+use super::{grpc::Answer, keeper::Keeper, stubs::ingest_service_server::IngestService};
 use crate::{
-    api::{self, ingest_service_server::IngestService, parse},
+    api::{self, parse},
     collect::publishers::{Item, Publishers},
     model::{Now, Parts, Target, text::Printable},
     render,
@@ -152,10 +151,8 @@ impl IngestService for Ingest {
         self.ask(move |ted, _| {
             let mut rest = ted.overrides();
             rest.retain(|(laid, _)| laid.number > after);
-            let page =
-                render::batches(rest.iter().map(render::placed), api::Override::encoded_len).next();
-            let (overrides, is_last) = page.unwrap_or_default();
-            let last = rest[..overrides.len()].last().filter(|_| !is_last);
+            let overrides = render::first_chunk(rest.iter().map(render::placed));
+            let last = rest[..overrides.len()].last().filter(|_| overrides.len() < rest.len());
             let next_page_token = last.map(|(laid, _)| laid.number.to_string()).unwrap_or_default();
             Ok(api::ListOverridesResponse { overrides, next_page_token })
         })

@@ -16,8 +16,14 @@ pub mod paths;
 pub mod pcep;
 mod query;
 pub mod quota;
+mod relay;
 pub mod status;
 mod watch;
+
+#[allow(clippy::all)]
+mod stubs {
+    include!(concat!(env!("OUT_DIR"), "/server/tedd.v1.rs"));
+}
 
 use std::{
     sync::{Arc, Mutex, OnceLock},
@@ -31,6 +37,7 @@ use self::{
     paths::Workers,
     pcep::Pce,
     quota::{Limit, Quota},
+    relay::Relay,
 };
 use crate::{
     nats::Nats,
@@ -53,6 +60,7 @@ pub struct Service {
     pub reload_error: Mutex<String>,
     started: SystemTime,
     watchers: Arc<Quota>,
+    relay: Arc<Relay>,
     transfers: Arc<Quota>,
     consultations: Arc<Quota>,
     pub searches: Arc<Workers>,
@@ -73,6 +81,7 @@ impl Service {
         pcep: Option<pcep::Settings>,
     ) -> Arc<Self> {
         let stop = CancellationToken::new();
+        let watchers = Quota::new("watchers", watchers);
         let searches = Workers::new(paths, Arc::clone(&published), stop.clone());
         Arc::new(Self {
             pce: pcep
@@ -84,7 +93,8 @@ impl Service {
             gates,
             reload_error: Mutex::default(),
             started: SystemTime::now(),
-            watchers: Quota::new("watchers", watchers),
+            relay: Relay::new(Arc::clone(&watchers)),
+            watchers,
             transfers: Quota::new("snapshots and scrapes at once", TRANSFERS),
             consultations: Quota::new("readings of the history at once", CONSULTATIONS),
             nats: OnceLock::new(),

@@ -2,39 +2,43 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use tokio::time::{Instant, sleep_until};
+use tokio::{
+    sync::watch,
+    task::coop::consume_budget,
+    time::{Instant, sleep_until},
+};
 use tonic::Status;
 
 use super::{
     Service,
     outlet::{Interrupted, Outlet, Pieces},
+    relay::{Events, Relay, Rest},
 };
 use crate::{
-    api::{self, WatchResponse, watch_response::Event},
-    render,
-    ted::{Cursor, Filter, Follower, Published, Snapshot, Step, View},
+    api,
+    render::{self, Event},
+    ted::{Cursor, Filter, Follower, Published, Snapshot, View},
 };
 
 /// A reader whose filter lets nothing through is told of new versions this often at most, so that
 /// its cursor stays young enough to resume from.
 const PROGRESS: Duration = Duration::from_secs(1);
 
-type Messages = Box<dyn Iterator<Item = Event> + Send>;
-
 impl Service {
     pub(super) fn watch(
         &self,
         client: IpAddr,
         request: api::WatchRequest,
-    ) -> Result<Pieces<WatchResponse>, Status> {
+    ) -> Result<Pieces<Event>, Status> {
         let filter = super::query::filter(request.filter)?;
         let cursor = request.cursor.map(|api::Cursor { epoch, version }| Cursor { epoch, version });
         let place = self.watchers.take(client)?;
         let (outlet, pieces) = Outlet::new();
-        let (published, stop) = (Arc::clone(&self.published), self.stop.clone());
+        let (published, relay) = (Arc::clone(&self.published), Arc::clone(&self.relay));
+        let stop = self.stop.clone();
         tokio::spawn(async move {
             tokio::select! {
-                _ = run(&published, filter, cursor, &outlet) => {}
+                _ = run(published, relay, filter, cursor, &outlet) => {}
                 () = outlet.0.closed() => {}
                 () = stop.cancelled() => {}
             }
@@ -47,108 +51,126 @@ impl Service {
 
 /// Ends only when the reader or the TED has gone.
 async fn run(
-    published: &Published,
+    published: Arc<Published>,
+    relay: Arc<Relay>,
     filter: Arc<Filter>,
     cursor: Option<Cursor>,
-    outlet: &Outlet<WatchResponse>,
+    outlet: &Outlet<Event>,
 ) -> Option<()> {
-    let mut versions = published.subscribe();
-    let (mut reader, mut messages) = Reader::start(filter, cursor, &published.latest());
+    let (mut reader, mut events) = Reader::start(published, relay, filter, cursor);
     loop {
-        let sent =
-            outlet.send_all(messages.map(|event| WatchResponse { event: Some(event) })).await;
+        let sent = outlet.send_all(events).await;
         // Waiting for room first means that no snapshot is kept for a reader who is not reading.
         drop(outlet.0.reserve().await.ok()?);
-        messages = match sent {
+        events = match sent {
             Err(Interrupted::Gone) => return None,
-            Err(Interrupted::Stalled) => {
-                reader.restart("nothing was read for too long", &published.latest())
-            }
-            Ok(()) => loop {
-                versions.mark_unchanged();
-                if let Some(messages) = reader.catch_up(&published.latest()) {
-                    break messages;
-                }
-                tokio::select! {
-                    changed = versions.changed() => changed.ok()?,
-                    () = sleep_until(reader.told + PROGRESS), if reader.is_owed_progress() => {}
-                }
-            },
+            Err(Interrupted::Stalled) => reader.restart("nothing was read for too long"),
+            Ok(()) => reader.next().await?,
         };
     }
 }
 
 struct Reader {
+    published: Arc<Published>,
+    versions: watch::Receiver<()>,
+    relay: Arc<Relay>,
     filter: Arc<Filter>,
     follower: Follower,
-    /// The last cursor sent, and when.
-    version: u64,
-    told: Instant,
+    rest: Rest,
+    /// The version in the last cursor, and when that was sent.
+    told: (u64, Instant),
 }
 
 impl Reader {
-    fn start(filter: Arc<Filter>, cursor: Option<Cursor>, snapshot: &Snapshot) -> (Self, Messages) {
-        let mut follower = Follower::new(Arc::clone(&filter), snapshot);
-        let resumed = cursor.map(|cursor| follower.rewind(cursor, snapshot));
-        let reader = Self { filter, version: follower.version(), follower, told: Instant::now() };
-        let messages = match resumed {
-            Some(Ok(())) => Box::new([reader.mark(snapshot)].into_iter()),
-            Some(Err(cause)) => reader.whole(Some(cause), snapshot),
-            None => reader.whole(None, snapshot),
+    fn start(
+        published: Arc<Published>,
+        relay: Arc<Relay>,
+        filter: Arc<Filter>,
+        cursor: Option<Cursor>,
+    ) -> (Self, Events) {
+        let (versions, snapshot) = (published.subscribe(), published.latest());
+        let mut follower = Follower::new(Arc::clone(&filter), &snapshot);
+        let resumed = cursor.map(|cursor| follower.rewind(cursor, &snapshot));
+        let told = (follower.version(), Instant::now());
+        let reader =
+            Self { published, versions, relay, filter, follower, rest: Rest::default(), told };
+        let events = match resumed {
+            Some(Ok(())) => {
+                let (cursor, sources_synced) = reader.position(&snapshot);
+                Box::new([Event::mark(api::SyncedMark { cursor, sources_synced })].into_iter())
+            }
+            Some(Err(cause)) => reader.whole(Some(cause), &snapshot),
+            None => reader.whole(None, &snapshot),
         };
-        (reader, messages)
+        (reader, events)
     }
 
-    fn restart(&mut self, cause: &str, snapshot: &Snapshot) -> Messages {
-        self.follower = Follower::new(Arc::clone(&self.filter), snapshot);
-        self.version = snapshot.version;
-        self.whole(Some(cause), snapshot)
+    fn restart(&mut self, cause: &str) -> Events {
+        let snapshot = self.published.latest();
+        self.follower = Follower::new(Arc::clone(&self.filter), &snapshot);
+        self.told = (snapshot.version, Instant::now());
+        self.whole(Some(cause), &snapshot)
     }
 
-    fn catch_up(&mut self, snapshot: &Snapshot) -> Option<Messages> {
-        let (changes, coalesced) = match self.follower.advance(snapshot) {
-            Some(Step::Reset(cause)) => return Some(self.restart(cause, snapshot)),
-            Some(Step::Changes { changes, coalesced }) => (changes, coalesced),
-            None => (Vec::new(), false),
+    /// Waits until there is something to tell.
+    async fn next(&mut self) -> Option<Events> {
+        loop {
+            std::mem::take(&mut self.rest).take(&self.published).await;
+            consume_budget().await;
+            self.versions.mark_unchanged();
+            if let Some(events) = self.advance().or_else(|| self.progress()) {
+                self.told = (self.follower.version(), Instant::now());
+                return Some(events);
+            }
+            if self.published.latest().version <= self.follower.version() {
+                let is_owed = self.is_owed_progress();
+                tokio::select! {
+                    changed = self.versions.changed() => changed.ok()?,
+                    () = sleep_until(self.told.1 + PROGRESS), if is_owed => {}
+                }
+            }
+        }
+    }
+
+    /// Goes on to a later version if there is one, and gives the news on the way if there is any.
+    fn advance(&mut self) -> Option<Events> {
+        let snapshot = Some(self.published.latest())
+            .filter(|latest| latest.version > self.follower.version())?;
+        let offer = self.relay.offer(&self.filter, &self.follower, &snapshot);
+        let leg = match offer.get()? {
+            Ok(leg) => leg,
+            Err(cause) => return Some(self.restart(cause)),
         };
-        let sources_synced = snapshot.synced();
-        let news = !changes.is_empty() || sources_synced != snapshot.was_synced_at(self.version);
-        let progress = self.is_owed_progress() && self.told.elapsed() >= PROGRESS;
-        if !news && !progress {
+        (self.follower, self.rest) = (leg.follower.clone(), leg.rest);
+        if !leg.has_news {
             return None;
         }
-        (self.version, self.told) = (snapshot.version, Instant::now());
-        let cursor = self.cursor(snapshot);
-        Some(Box::new(render::change_parts(changes).map(move |(changes, last)| {
-            Event::Changes(api::ChangeSet {
-                changes,
-                cursor: last.then_some(cursor),
-                sources_synced,
-                coalesced,
-            })
-        })))
+        Some(Box::new((0..).map_while(move |index| offer.get()?.as_ref().ok()?.event(index))))
+    }
+
+    fn progress(&self) -> Option<Events> {
+        if !self.is_owed_progress() || self.told.1.elapsed() < PROGRESS {
+            return None;
+        }
+        let (cursor, sources_synced) = self.position(&self.published.latest());
+        let set = api::ChangeSet { cursor, sources_synced, ..Default::default() };
+        Some(Box::new(render::change_sets([].into_iter(), set)))
     }
 
     fn is_owed_progress(&self) -> bool {
-        self.version < self.follower.version()
+        self.told.0 < self.follower.version()
     }
 
-    fn whole(&self, reset: Option<&str>, snapshot: &Snapshot) -> Messages {
-        let reset = reset.map(|cause| Event::Reset(api::Reset { cause: cause.to_owned() }));
-        let items = snapshot.items(self.follower.selection()).collect();
-        let chunks = render::chunks(
-            render::heading(snapshot, View::Announced),
-            render::objects(items, View::Announced),
-        );
-        Box::new(reset.into_iter().chain(chunks.map(Event::Snapshot)).chain([self.mark(snapshot)]))
+    fn whole(&self, reset: Option<&str>, snapshot: &Snapshot) -> Events {
+        let objects = snapshot
+            .items(self.follower.selection())
+            .map(|item| render::object(&item, View::Announced));
+        Box::new(render::transfer(reset, render::heading(snapshot, View::Announced), objects))
     }
 
-    fn mark(&self, snapshot: &Snapshot) -> Event {
-        let sources_synced = snapshot.was_synced_at(self.version);
-        Event::Synced(api::SyncedMark { cursor: Some(self.cursor(snapshot)), sources_synced })
-    }
-
-    fn cursor(&self, snapshot: &Snapshot) -> api::Cursor {
-        api::Cursor { epoch: snapshot.epoch, version: self.version }
+    /// The reader's cursor, and whether the sources were synced there.
+    fn position(&self, snapshot: &Snapshot) -> (Option<api::Cursor>, bool) {
+        let version = self.follower.version();
+        (Some(api::Cursor { epoch: snapshot.epoch, version }), snapshot.was_synced_at(version))
     }
 }

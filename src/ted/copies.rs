@@ -92,11 +92,9 @@ impl<O: Object> SourceCopy<O> {
         }
         if self.stale {
             holdings.stale.fetch_add(step, Relaxed);
-        } else {
-            holdings
-                .live_bytes
-                .fetch_add((i64::from(sign) * i64::from(self.bytes)) as u64, Relaxed);
         }
+        self.session.objects.fetch_add(step, Relaxed);
+        self.session.bytes.fetch_add((i64::from(sign) * i64::from(self.bytes)) as u64, Relaxed);
     }
 }
 
@@ -207,28 +205,26 @@ impl<O: Object> CopyList<O> {
         higher().next().is_some() && higher().all(|other| other.value.is_none())
     }
 
+    /// Each session has the limits to itself, so that it can replace all that the last one held.
     fn admit(
         &self,
         session: &Session,
         previous: Option<&SourceCopy<O>>,
         bytes: u16,
     ) -> Result<(), Refusal> {
-        let source = &session.source;
-        let live = previous.filter(|copy| !copy.stale);
-        // Until its end, a renewal holds the old objects beside the new.
-        let room = 1 + u32::from(session.is_renewing.load(Relaxed));
-        let others =
-            source.holdings.live_bytes.load(Relaxed) - live.map_or(0, |copy| copy.bytes.into());
-        if others + u64::from(bytes) > MAX_BYTES * u64::from(room) {
+        let is_own = |copy: &&SourceCopy<O>| std::ptr::eq(&*copy.session, session);
+        let (previous, most) = (previous.filter(is_own), session.source.max_objects());
+        let others = session.bytes.load(Relaxed) - previous.map_or(0, |copy| copy.bytes.into());
+        if others + u64::from(bytes) > MAX_BYTES {
             return Err(Refusal::Bytes);
         }
-        if live.is_some() {
+        if previous.is_some() {
             return Ok(());
         }
-        if source.live_objects() >= source.max_objects().saturating_mul(room) {
-            return Err(Refusal::Objects(source.max_objects()));
+        if session.objects.load(Relaxed) >= most {
+            return Err(Refusal::Objects(most));
         }
-        let routes = self.0.iter().filter(|copy| copy.is_live_value() && copy.is_from(session));
+        let routes = self.values().map(|(copy, _)| copy).filter(is_own);
         if routes.count() >= MAX_ROUTES { Err(Refusal::Routes) } else { Ok(()) }
     }
 }

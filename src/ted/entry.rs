@@ -110,9 +110,9 @@ impl Object for Link {
     }
 
     fn differences(&self, other: &Self) -> [bool; 4] {
-        let derived =
-            |group| group == Group::Bandwidth && self.utilization() != other.utilization();
-        Group::ALL.map(|group| damping::differs(group, self, other) || derived(group))
+        let mut groups = damping::differences(self, other);
+        groups[Group::Bandwidth as usize] |= self.utilization() != other.utilization();
+        groups
     }
 }
 

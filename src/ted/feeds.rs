@@ -91,7 +91,6 @@ impl Feeds {
         let previous =
             self.live.extract_if(.., |live| Arc::ptr_eq(&live.session.source, &session.source));
         self.renewed.extend(previous.map(|live| live.session));
-        session.is_renewing.store(true, Relaxed);
         self.begin(session, true, now);
     }
 
@@ -125,8 +124,9 @@ impl Feeds {
         let source = &session.source;
         source.holdings.synced.store(false, Relaxed);
         self.live.retain(|live| !Arc::ptr_eq(&live.session, session));
+        let earlier: u64 = self.sessions_of(source).map(|older| older.bytes.load(Relaxed)).sum();
         let crowded = source.all_objects() > source.max_objects()
-            || source.holdings.live_bytes.load(Relaxed) > super::copies::MAX_BYTES / 2;
+            || earlier + session.bytes.load(Relaxed) > super::copies::MAX_BYTES;
         let older = self.take_lost(|older, _| {
             older.copies() == 0 || crowded && Arc::ptr_eq(&older.source, source)
         });
@@ -207,7 +207,6 @@ impl Feeds {
     fn mark_finished(&mut self, source: &Arc<Source>, now: Tick) {
         if let Some(live) = self.find(source) {
             (live.is_finished, live.quiet) = (true, None);
-            live.session.is_renewing.store(false, Relaxed);
         }
         source.holdings.synced.store(true, Relaxed);
         if !source.recorded {

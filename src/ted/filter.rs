@@ -11,7 +11,7 @@ use super::Snapshot;
 use crate::model::{BadId, IgpId, IsisArea, Key, Kind, NodeKey, Protocol};
 
 /// An object passes if it matches one item of every list that is not empty.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Filter {
     pub protocols: Vec<Protocol>,
     pub areas: Vec<Area>,
@@ -20,7 +20,7 @@ pub struct Filter {
     pub kinds: Vec<Kind>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Area {
     /// Both are set for text such as `49`, which either protocol could mean.
     ospf: Option<Ipv4Addr>,

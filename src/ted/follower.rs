@@ -22,15 +22,16 @@ pub enum Step {
     Reset(&'static str),
 }
 
+#[derive(Clone)]
 pub struct Follower {
-    selection: Selection,
+    selection: Arc<Selection>,
     version: u64,
 }
 
 impl Follower {
     /// For a reader who takes the whole of `snapshot`.
     pub fn new(filter: Arc<Filter>, snapshot: &Snapshot) -> Self {
-        Self { selection: Selection::new(filter, snapshot), version: snapshot.version }
+        Self { selection: Selection::new(filter, snapshot).into(), version: snapshot.version }
     }
 
     /// Goes back to a reader's cursor, or says why it cannot.
@@ -53,8 +54,8 @@ impl Follower {
         Ok(())
     }
 
-    pub fn selection(&self) -> &Selection {
-        &self.selection
+    pub fn selection(&self) -> Arc<Selection> {
+        Arc::clone(&self.selection)
     }
 
     pub fn version(&self) -> u64 {
@@ -68,8 +69,9 @@ impl Follower {
         }
         let from = std::mem::replace(&mut self.version, snapshot.version);
         let renamed = self.selection.may_differ_at(from, snapshot);
-        let renewed =
-            renamed.then(|| self.selection.renewed(snapshot)).filter(|new| *new != self.selection);
+        let renewed = renamed
+            .then(|| Arc::new(self.selection.renewed(snapshot)))
+            .filter(|new| *new != self.selection);
         let previous = renewed.map(|renewed| std::mem::replace(&mut self.selection, renewed));
         if let (None, Some(changes)) = (&previous, snapshot.log.changes_after(from)) {
             let changes = changes.filter(|change| self.selection.passes(&change.subject.key()));

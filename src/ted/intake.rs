@@ -2,7 +2,7 @@
 
 use std::sync::{
     Arc, OnceLock,
-    atomic::{AtomicBool, AtomicU32, Ordering::Relaxed},
+    atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
 };
 
 use super::Source;
@@ -35,17 +35,19 @@ pub enum Event {
 #[derive(Debug)]
 pub struct Session {
     pub source: Arc<Source>,
-    /// Written by the TED's thread alone.
+    /// What the TED holds of it, stale or not. The TED's thread alone writes these.
+    pub(super) objects: AtomicU32,
+    pub(super) bytes: AtomicU64,
+    /// The objects and the withdrawals.
     pub(super) copies: AtomicU32,
-    pub(super) is_renewing: AtomicBool,
     refusal: OnceLock<String>,
     refused: tokio::sync::Notify,
 }
 
 impl Session {
     pub fn new(source: Arc<Source>) -> Arc<Self> {
-        let (copies, is_renewing, refusal, refused) = Default::default();
-        Arc::new(Self { source, copies, is_renewing, refusal, refused })
+        let (objects, bytes, copies, refusal, refused) = Default::default();
+        Arc::new(Self { source, objects, bytes, copies, refusal, refused })
     }
 
     pub fn report(self: &Arc<Self>, event: Event) -> Report {

@@ -66,8 +66,7 @@ pub fn link(copies: &CopyList<Link>) -> Option<Arc<Link>> {
     merged.drained |= offers.usable().any(|(copy, link)| copy.is_followed() && link.drained);
     if let Some(mixed) = Traffic::of(&merged.attributes) {
         let whole = offers.of(Field::Utilized).find_map(|(_, link)| link.traffic());
-        merged.basis =
-            if whole == Some(mixed) { Basis::Own } else { Basis::Apart(whole.map(Arc::new)) };
+        merged.basis = if whole == Some(mixed) { Basis::Own } else { Basis::Apart(whole.into()) };
     }
     Some(if merged == **value { Arc::clone(value) } else { Arc::new(merged) })
 }

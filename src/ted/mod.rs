@@ -13,6 +13,8 @@ mod filter;
 mod follower;
 mod intake;
 mod links;
+mod lock;
+mod log_limit;
 mod merge;
 mod overlay;
 mod own;
@@ -32,10 +34,12 @@ pub use filter::{Area, Filter, Selection};
 pub use follower::{Cursor, Follower, Step};
 pub use intake::{Event, Report, Session};
 pub use links::MAX_PARALLELS;
+pub use lock::lock;
+pub use log_limit::LogLimit;
 pub use overlay::{Contribution, Kept, Laid, MAX_OVERRIDES, Miss, Placed};
 pub use published::Published;
 pub use snapshot::Snapshot;
-pub use source::{LogLimit, MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State, lock};
+pub use source::{MAX_SOURCES, Source, SourceKind, SourceSettings, Sources, State};
 
 use self::{
     copies::{Copies, Refusal},
@@ -58,6 +62,9 @@ pub const RESTORED: u32 = u32::MAX - 1;
 pub const PEERS: Range<u32> = 0..MAX_SOURCES as u32;
 /// Those of followed sites.
 pub const SITES: Range<u32> = 1 << 30..1 << 31;
+
+/// A report with this many objects comes from a full buffer, even if they are large.
+const FLOOD: usize = 64;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -90,6 +97,7 @@ pub struct Ted {
     overrides: Overlays,
     measurements: Overlays,
     own_nodes: Vec<(Protocol, IgpId)>,
+    flooded: Option<Tick>,
     latest: Arc<Snapshot>,
 }
 
@@ -105,6 +113,7 @@ impl Ted {
             is_own_synced: false,
             addresses_version: 0,
             committed: now,
+            flooded: None,
             changed: [now.wall; 2],
             nodes: nodes.objects().clone(),
             links: links.table.objects().clone(),
@@ -123,6 +132,7 @@ impl Ted {
             overrides: Overlays::of_overrides(),
             measurements: Overlays::default(),
             own_nodes: settings.own_nodes,
+            flooded: None,
             latest,
         }
     }
@@ -255,6 +265,7 @@ impl Ted {
 
         let mut next = Snapshot {
             committed: now,
+            flooded: self.flooded,
             is_own_synced,
             nodes: self.nodes.objects().clone(),
             links: self.links.table.objects().clone(),
@@ -285,6 +296,9 @@ impl Ted {
     }
 
     fn observe(&mut self, session: &Arc<Session>, observations: Vec<Observation>, now: Now) {
+        if observations.len() >= FLOOD {
+            self.flooded = Some(now.tick);
+        }
         let held = session.source.live_objects();
         for observation in observations {
             let object = observation.key();

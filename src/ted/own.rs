@@ -38,7 +38,7 @@ fn keep_damped(announced: &Link, own: &mut Link) {
         damped.filter(|&&field| given.has(field)).for_each(|&field| own.take(announced, field));
     };
     keep(&mut own.attributes, &announced.attributes);
-    let is_apart = |link: &Link| matches!(link.basis, Basis::Apart(Some(_)));
+    let is_apart = |link: &Link| matches!(&link.basis, Basis::Apart(traffic) if traffic.is_some());
     if is_apart(own)
         && is_apart(announced)
         && !announced.attributes.followed.meets(Group::Bandwidth)

@@ -2,8 +2,9 @@
 
 use std::{
     net::IpAddr,
+    ops::Deref,
     sync::{Arc, OnceLock},
-    time::SystemTime,
+    time::{Duration, SystemTime},
 };
 
 use super::{
@@ -11,6 +12,9 @@ use super::{
     table::Objects,
 };
 use crate::model::{Link, Node, NodeKey, NodeNames, Now, Prefix, Routers, Srv6Sid, Tick};
+
+/// Longer than a busy machine keeps the TED's thread waiting.
+const FLOOD_ENDS: Duration = Duration::from_millis(100);
 
 pub struct Snapshot {
     pub epoch: u64,
@@ -22,6 +26,8 @@ pub struct Snapshot {
     /// The version since which every interface address has stayed with its node.
     pub(super) addresses_version: u64,
     pub(super) committed: Now,
+    /// When a source last had a backlog.
+    pub(super) flooded: Option<Tick>,
     /// When each view last changed.
     pub(super) changed: [SystemTime; 2],
     pub nodes: Objects<Node>,
@@ -42,6 +48,11 @@ impl Snapshot {
         self.synced_since.is_some_and(|(since, _)| since <= version)
     }
 
+    /// Whether some source has more to tell than the TED can take at once.
+    pub fn is_flooded(&self, now: Tick) -> bool {
+        self.flooded.is_some_and(|last| now < last + FLOOD_ENDS)
+    }
+
     pub fn time(&self, view: View) -> SystemTime {
         self.changed[view as usize]
     }
@@ -51,19 +62,22 @@ impl Snapshot {
         self.committed.advanced_to(tick).wall
     }
 
-    /// The chosen objects: nodes, links, prefixes and SIDs, each in no particular order.
-    pub fn items<'a>(&'a self, selection: &'a Selection) -> impl Iterator<Item = Item> + 'a {
-        fn chosen<'a, O: Object>(
-            objects: &'a Objects<O>,
-            selection: &'a Selection,
-        ) -> impl Iterator<Item = Item> + 'a {
-            let all = selection.wants(O::KIND).then(|| objects.iter()).into_iter().flatten();
-            all.filter(|entry| selection.passes(&O::key(entry.key))).cloned().map(O::item)
+    /// The chosen objects: nodes, links, prefixes and SIDs, each in no particular order. It keeps in
+    /// memory only those that are still to come, so a slow reader holds ever less of an old version.
+    pub fn items<S>(&self, selection: S) -> impl Iterator<Item = Item> + use<S>
+    where
+        S: Deref<Target = Selection> + Clone,
+    {
+        fn chosen<O: Object, S: Deref<Target = Selection>>(
+            objects: &Objects<O>,
+            selection: S,
+        ) -> impl Iterator<Item = Item> + use<O, S> {
+            let all = selection.wants(O::KIND).then(|| objects.to_entries()).into_iter().flatten();
+            all.filter(move |entry| selection.passes(&O::key(entry.key))).map(O::item)
         }
-        let (nodes, links) = (chosen(&self.nodes, selection), chosen(&self.links, selection));
-        nodes
-            .chain(links)
-            .chain(chosen(&self.prefixes, selection))
+        chosen(&self.nodes, selection.clone())
+            .chain(chosen(&self.links, selection.clone()))
+            .chain(chosen(&self.prefixes, selection.clone()))
             .chain(chosen(&self.sids, selection))
     }
 

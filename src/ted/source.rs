@@ -3,21 +3,17 @@
 use std::{
     collections::BTreeMap,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard,
         atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed},
     },
     time::{Duration, SystemTime},
 };
 
-use super::Miss;
+use super::{LogLimit, Miss, lock};
 use crate::model::{Fault, FaultKind, Kind, Now, Target, Tick, text::Printable};
 
 /// Far above the handful of reflectors in real use; it bounds peers that a prefix admits.
 pub const MAX_SOURCES: usize = 1024;
-
-/// Enough lines to show a pattern, and few enough that a broken router cannot fill a disk.
-const LOG_LINES: u32 = 10;
-const LOG_WINDOW: Duration = Duration::from_secs(60);
 
 /// In the order of rank, the highest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -81,7 +77,6 @@ pub(super) struct Holdings {
     pub objects: [AtomicU32; 4],
     pub stale: AtomicU32,
     pub links_with_metrics: AtomicU32,
-    pub live_bytes: AtomicU64,
     pub synced: AtomicBool,
     pub overlays: AtomicU32,
     /// The targets of its overlays that have no link.
@@ -248,29 +243,6 @@ impl Health {
     }
 }
 
-/// Lets a few lines through each minute.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct LogLimit {
-    window_end: Option<Tick>,
-    lines: u32,
-    skipped: u64,
-}
-
-impl LogLimit {
-    /// If a line may be logged now, the number that were skipped before it.
-    pub fn admit(&mut self, now: Tick) -> Option<u64> {
-        if self.window_end.is_none_or(|end| now >= end) {
-            (self.window_end, self.lines) = (Some(now + LOG_WINDOW), 0);
-        }
-        if self.lines == LOG_LINES {
-            self.skipped += 1;
-            return None;
-        }
-        self.lines += 1;
-        Some(std::mem::take(&mut self.skipped))
-    }
-}
-
 /// All sources, for status and metrics.
 #[derive(Debug, Default)]
 pub struct Sources {
@@ -317,22 +289,5 @@ impl Sources {
 
     pub fn hints(&self) -> Vec<String> {
         lock(&self.hints).values().cloned().collect()
-    }
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_flood_of_faults_is_logged_in_a_few_lines_and_the_rest_is_counted() {
-        let mut limit = LogLimit::default();
-        assert_eq!((0..1000).filter_map(|_| limit.admit(Tick::START)).count(), 10);
-        assert_eq!(limit.admit(Tick::START + LOG_WINDOW), Some(990));
-        assert_eq!(limit.admit(Tick::START + LOG_WINDOW), Some(0));
     }
 }

@@ -47,6 +47,10 @@ impl<O: Object> Objects<O> {
         self.slots.iter().flatten().filter(|entry| entry.visible)
     }
 
+    pub fn to_entries(&self) -> impl Iterator<Item = Arc<Entry<O>>> + use<O> {
+        self.slots.clone().into_iter().flatten().filter(|entry| entry.visible)
+    }
+
     pub fn get(&self, key: &O::Key) -> Option<&Arc<Entry<O>>> {
         let mut candidates = self.bucket(key).into_iter().filter_map(|slot| self.at(slot));
         candidates.find(|entry| entry.key == *key && entry.visible).or_else(|| {

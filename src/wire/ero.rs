@@ -106,10 +106,10 @@ pub fn encode(subobject: &Subobject, types: Types) -> Vec<u8> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::text::from_hex;
+    use crate::wire::testing;
 
     fn read(hex: &str) -> Result<Vec<Subobject>, String> {
-        let bytes = from_hex(&hex.replace(' ', "")).unwrap();
+        let bytes = testing::hex(hex);
         Ok(decode(&bytes, Types::default())?.into_iter().map(|(one, _)| one).collect())
     }
 
@@ -131,7 +131,7 @@ mod tests {
                 Subobject::Other { kind: 3, is_loose: false, value: [0xab, 0xcd].into() },
             ),
         ] {
-            assert_eq!(Some(encode(&subobject, Types::default())), from_hex(&hex.replace(' ', "")));
+            assert_eq!(encode(&subobject, Types::default()), testing::hex(hex));
             assert_eq!(read(hex), Ok(vec![subobject]));
         }
     }

@@ -1,4 +1,4 @@
-//! What the tests of the IGPs' decoders share.
+//! What the tests of the decoders share.
 
 use super::frame::{self, LinkLayer, Payload};
 use crate::model::text::from_hex;

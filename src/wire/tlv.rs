@@ -5,12 +5,9 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use ipnet::{IpNet, Ipv4Net};
 
 use crate::{
-    model::{Gap, Msd, RawTlv, Sid},
+    model::{Gap, Msd, RawTlv, Sid, text},
     wire::Reader,
 };
-
-/// RFC 9552 sections 5.3.1.3 and 5.3.2.7.
-const MAX_NAME_BYTES: usize = 255;
 
 /// Why a TLV, or what holds it, cannot be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -165,10 +162,14 @@ impl<'a> Tlv<'a> {
 
     /// A host or link name, without the padding that some routers add. `None` if it is empty.
     pub fn name(self) -> Option<Box<str>> {
-        let text = String::from_utf8_lossy(self.value.get(..MAX_NAME_BYTES).unwrap_or(self.value));
-        // What stands in for a byte that is no UTF-8 takes three.
-        let text = &text[..text.floor_char_boundary(MAX_NAME_BYTES)];
-        Some(text.trim_end_matches('\0')).filter(|name| !name.is_empty()).map(Box::from)
+        Some(text::name(self.value)).filter(|name| !name.is_empty())
+    }
+}
+
+pub fn octets(address: IpAddr) -> Vec<u8> {
+    match address {
+        IpAddr::V4(address) => address.octets().into(),
+        IpAddr::V6(address) => address.octets().into(),
     }
 }
 

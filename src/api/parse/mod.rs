@@ -11,13 +11,14 @@ pub use overlay::{measurement, parts, set_override, target};
 
 use crate::{
     api,
-    model::{self as m, Bandwidth, Delay, Flagged, text::quoted},
+    model::{
+        self as m, Bandwidth, Delay, Flagged,
+        text::{MAX_NAME_BYTES, quoted},
+    },
 };
 
 pub type Result<T> = std::result::Result<T, String>;
 
-/// As long as the routing protocols' names.
-const MAX_NAME_BYTES: usize = 255;
 const LAST_TOPOLOGY: u16 = 4095;
 
 /// An object that is present, not stale.
@@ -98,7 +99,7 @@ pub fn link(link: api::Link) -> Result<(m::LinkKey, m::Link)> {
         details: (details != m::LinkDetails::default()).then(|| Arc::new(details)),
     };
     if let Some(inputs) = link.lrbu_inputs {
-        value.basis = m::Basis::Apart(m::Traffic::of(&attributes(Some(*inputs))?).map(Arc::new));
+        value.basis = m::Basis::Apart(m::Traffic::of(&attributes(Some(*inputs))?).into());
     }
     value.adopt_notes(link.notes);
     Ok((key, value))

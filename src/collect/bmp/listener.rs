@@ -1,24 +1,19 @@
 //! Accepts the routers that are allowed, and drives a station for each connection.
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::VecDeque,
     io,
     net::{IpAddr, SocketAddr},
     sync::Arc,
 };
 
 use ipnet::IpNet;
-use tokio::{
-    io::AsyncReadExt,
-    net::{TcpListener, TcpStream},
-    sync::watch,
-    task::JoinSet,
-};
+use tokio::{io::AsyncReadExt, net::TcpStream, sync::watch};
 use tokio_util::sync::CancellationToken;
 
 use super::{Registry, Settings, Station};
 use crate::{
-    collect::{Intake, Refusals, clock, kernel},
+    collect::{Acceptor, Intake, clock, tcp},
     model::{Fault, FaultKind},
     ted::{MAX_SOURCES, SourceKind, SourceSettings, Sources},
     wire::bmp::Message,
@@ -39,14 +34,7 @@ impl Listener {
     /// `order` is the place in the settings that all its sources share.
     pub fn bind(settings: &Settings, sources: Arc<Sources>, order: u32) -> io::Result<Self> {
         let Settings { listen, stale_time, max_objects, .. } = *settings;
-        let bound = std::net::TcpListener::bind(listen).and_then(|listener| {
-            listener.set_nonblocking(true)?;
-            kernel::probe_when_idle(&socket2::SockRef::from(&listener))?;
-            Ok(listener)
-        });
-        let listener = bound.map_err(|error| {
-            io::Error::new(error.kind(), format!("cannot listen for BMP on {listen}: {error}"))
-        })?;
+        let listener = tcp::listen("BMP", listen, true, |_| Ok(()))?;
         let template = SourceSettings {
             name: "bmp:".to_owned(),
             kind: SourceKind::Bmp,
@@ -70,53 +58,29 @@ impl Listener {
         intake: Intake,
         stop: CancellationToken,
     ) -> io::Result<()> {
-        let (listener, mut refusals) = (
-            TcpListener::from_std(self.listener)?,
-            Refusals::new("BMP", Arc::clone(&self.sources)),
-        );
-        let (mut tasks, mut open) = (JoinSet::new(), HashMap::<IpAddr, usize>::new());
-        loop {
-            let (stream, from) = tokio::select! {
-                biased;
-                () = stop.cancelled() => return Ok(()),
-                Some(ended) = tasks.join_next() => {
-                    open.entry(ended?).and_modify(|count| *count -= 1);
-                    open.retain(|_, count| *count > 0);
-                    continue;
-                }
-                accepted = listener.accept() => match accepted {
-                    Ok((stream, from)) => (stream, from.ip().to_canonical()),
-                    Err(error) => {
-                        refusals.cannot_accept(&error).await;
-                        continue;
-                    }
-                },
-            };
+        let mut acceptor =
+            Acceptor::new("BMP", self.listener, CONNECTIONS_PER_ROUTER, Arc::clone(&self.sources))?;
+        while let Some(next) = stop.run_until_cancelled(acceptor.next()).await {
+            let (stream, from) = next?;
             if !allows(&allowed.borrow(), from) {
-                refusals.refuse(from, "it is not in bmp.allow");
-            } else if open.get(&from) >= Some(&CONNECTIONS_PER_ROUTER) {
-                refusals
-                    .refuse(from, &format!("it has {CONNECTIONS_PER_ROUTER} connections already"));
-            } else if let Some(station) = (tasks.len() < MAX_SOURCES)
+                acceptor.refusals.refuse(from, "it is not in bmp.allow");
+            } else if let Some(station) = (acceptor.connections() < MAX_SOURCES)
                 .then(|| Station::new(from, Arc::clone(&self.registry), clock::now()))
                 .flatten()
             {
                 self.sources.set_hint("bmp", None);
-                *open.entry(from).or_default() += 1;
                 let (intake, mut allowed) = (intake.clone(), allowed.clone());
-                tasks.spawn(async move {
+                acceptor.serve(from, async move {
                     let disallowed =
                         async { allowed.wait_for(|ranges| !allows(ranges, from)).await.is_ok() };
                     follow(stream, station, disallowed, &intake).await;
-                    from
                 });
             } else {
-                refusals.refuse(
-                    from,
-                    &format!("there are {MAX_SOURCES} BMP connections or sources already"),
-                );
+                let why = format!("there are {MAX_SOURCES} BMP connections or sources already");
+                acceptor.refusals.refuse(from, &why);
             }
         }
+        Ok(())
     }
 }
 

@@ -10,10 +10,7 @@ use crate::{
 };
 
 pub fn read(name: &str, input: impl Read, recorder: &mut Recorder<'_>) -> Result<(), Error> {
-    let (mut bytes, settings, now) = (Vec::new(), recorder.settings, recorder.now());
-    if input.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_BYTES {
-        return Err(Error::Topology(format!("it is larger than {} MiB", MAX_FILE_BYTES >> 20)));
-    }
+    let (bytes, settings, now) = (whole(input)?, recorder.settings, recorder.now());
     let (format, Topology { objects, warnings }) =
         read::read(bytes, settings.topology, settings.max_objects as usize, MAX_PARALLELS)
             .map_err(Error::Topology)?;
@@ -31,4 +28,17 @@ pub fn read(name: &str, input: impl Read, recorder: &mut Recorder<'_>) -> Result
     recorder.reports.extend(events.map(|event| session.report(event)));
     recorder.deliver(now);
     Ok(())
+}
+
+/// A vector that grew by itself would take twice the limit to find one byte past it.
+fn whole(mut input: impl Read) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    for size in [12, 9, 6, 3, 0].map(|shift| (MAX_FILE_BYTES >> shift) + 1) {
+        let room = size - bytes.len() as u64;
+        bytes.try_reserve_exact(room as usize).map_err(std::io::Error::from)?;
+        if (input.by_ref().take(room).read_to_end(&mut bytes)? as u64) < room {
+            return Ok(bytes);
+        }
+    }
+    Err(Error::Topology(format!("it is larger than {} MiB", MAX_FILE_BYTES >> 20)))
 }

@@ -148,3 +148,16 @@ impl Rivalry {
         self.0.len() >= 3
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_database_takes_512_mib() {
+        let mut budget = Budget::new(9);
+        assert!(
+            budget.replace(None, Some(512 << 20)).is_ok() && budget.replace(None, Some(1)).is_err()
+        );
+    }
+}

@@ -197,6 +197,12 @@ impl Follower<'_> {
                 return self.refuse(cause).await;
             }
         }
+        self.date(kind, sequence, age).await;
+    }
+
+    /// Passes on what has been read if the message, of that `age`, ends a version that is recent.
+    async fn date(&mut self, kind: &str, sequence: u64, age: Duration) {
+        let site = self.site;
         let is_caught_up = self.tap.as_ref().is_some_and(|tap| sequence >= tap.end);
         let is_version =
             self.reader.cursor().is_some() && [contract::CHANGES, contract::SYNCED].contains(&kind);
@@ -235,14 +241,6 @@ impl Follower<'_> {
             }
         }
         lock(&site.progress).cursor = self.reader.cursor();
-        // The TED's own limit does not count what a site calls stale.
-        if site.source.all_objects() / 3 > site.source.max_objects() {
-            self.refuse(format!(
-                "the site has more than its max_objects of {}",
-                site.source.max_objects()
-            ))
-            .await;
-        }
     }
 
     async fn load(&self, objects: Vec<Observation>, is_renewal: bool) -> Arc<Session> {

@@ -24,7 +24,8 @@ use super::{
     errors::Errors,
 };
 use crate::{
-    api::{self, PublisherState, watch_response::Event},
+    api::{self, PublisherState},
+    render,
     ted::{Published, Snapshot, lock},
 };
 
@@ -155,7 +156,7 @@ impl Publisher {
         loop {
             let first = run.sequence + 1;
             let whole =
-                run.append(script::cursor(&snapshot), script.whole(cause, &snapshot)).await?;
+                run.append(render::cursor(&snapshot), script.whole(cause, &snapshot)).await?;
             self.stored_whole(&snapshot, taken);
             // A follower trusts a snapshot only when changes have come after it.
             let (objects, mut weight, mut due) =
@@ -169,10 +170,8 @@ impl Publisher {
                     Ok(events) => events.peekable(),
                     Err(cause) => break cause,
                 };
-                let is_empty =
-                    |event: &Event| matches!(event, Event::Changes(set) if set.changes.is_empty());
-                if taken >= due || !events.peek().is_some_and(is_empty) {
-                    weight += run.append(script::cursor(&snapshot), events).await?;
+                if taken >= due || events.peek().is_some_and(|event| event.has_items) {
+                    weight += run.append(render::cursor(&snapshot), events).await?;
                     due = Instant::now() + HEARTBEAT;
                 } else {
                     drop(events);

@@ -5,9 +5,9 @@ use std::{hash::BuildHasher, sync::Arc};
 use foldhash::HashMap;
 
 use crate::{
-    api::{self, change::Object, convert, watch_response::Event},
+    api::{self, change::Object, convert},
     model::Key,
-    render,
+    render::{self, Event},
     ted::{Change, Follower, Item, Reason, Selection, Snapshot, Stamp, Step, Subject, View},
 };
 
@@ -31,23 +31,19 @@ impl Script {
 
     pub fn whole(&mut self, cause: &str, snapshot: &Snapshot) -> Events<'_> {
         *self = Self::new(snapshot, self.written.is_some());
-        let items = Vec::from_iter(snapshot.items(&Selection::default()));
-        let objects = items.into_iter().filter_map(|item| match &mut self.written {
-            Some(written) => {
-                let object = object(&item.own()?);
-                written.insert(item.key(), digest(&object, written));
-                Some(object)
-            }
-            None => Some(object(&item)),
-        });
+        let objects =
+            snapshot.items(Arc::<Selection>::default()).filter_map(|item| {
+                match &mut self.written {
+                    Some(written) => {
+                        let object = object(&item.own()?);
+                        written.insert(item.key(), digest(&object, written));
+                        Some(object)
+                    }
+                    None => Some(object(&item)),
+                }
+            });
         let heading = api::Snapshot { synced: true, ..render::heading(snapshot, View::Announced) };
-        let mark = api::SyncedMark { cursor: Some(cursor(snapshot)), sources_synced: true };
-        let reset = [Event::Reset(api::Reset { cause: cause.to_owned() })].into_iter();
-        Box::new(
-            reset
-                .chain(render::chunks(heading, objects).map(Event::Snapshot))
-                .chain([Event::Synced(mark)]),
-        )
+        Box::new(render::transfer(Some(cause), heading, objects))
     }
 
     /// At least one set, which may be empty; or why it takes a whole snapshot.
@@ -57,17 +53,11 @@ impl Script {
             Some(Step::Changes { changes, coalesced }) => (changes, coalesced),
             None => (Vec::new(), false),
         };
-        let (changes, cursor) =
-            (changes.into_iter().filter_map(|change| self.change(&change)), cursor(snapshot));
-        Ok(Box::new(render::batches(changes, prost::Message::encoded_len).map(
-            move |(changes, is_last)| {
-                Event::Changes(api::ChangeSet {
-                    changes,
-                    cursor: is_last.then_some(cursor),
-                    sources_synced: true,
-                    coalesced,
-                })
-            },
+        let cursor = Some(render::cursor(snapshot));
+        let last = api::ChangeSet { changes: Vec::new(), cursor, sources_synced: true, coalesced };
+        Ok(Box::new(render::change_sets(
+            changes.into_iter().filter_map(|one| self.change(&one)),
+            last,
         )))
     }
 
@@ -101,10 +91,6 @@ impl Script {
             Some(old) => (old != digest).then(|| render::stamped(stamp, object)),
         }
     }
-}
-
-pub fn cursor(snapshot: &Snapshot) -> api::Cursor {
-    api::Cursor { epoch: snapshot.epoch, version: snapshot.version }
 }
 
 fn object(item: &Item) -> Object {

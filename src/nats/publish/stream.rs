@@ -15,11 +15,12 @@ use tokio::time::{Instant, sleep};
 
 use super::Publisher;
 use crate::{
-    api::{self, watch_response::Event},
+    api,
     nats::{
         broker::RETRY,
         contract::{self, Label},
     },
+    render::Event,
 };
 
 /// Messages that are sent before the first of them is confirmed: about 1 MiB.
@@ -136,8 +137,7 @@ impl<'a> Run<'a> {
         self.label.cursor = cursor;
         loop {
             for event in events.by_ref().take(WINDOW - self.unconfirmed.len()) {
-                let kind = contract::kind(&event);
-                let payload = api::WatchResponse { event: Some(event) }.encode_to_vec();
+                let (kind, payload) = (contract::kind(event.kind), event.encode_to_vec());
                 weight += payload.len() + MESSAGE_WEIGHT;
                 self.unconfirmed.push_back((kind, payload.into(), None));
             }
@@ -155,8 +155,10 @@ impl<'a> Run<'a> {
             self.unconfirmed.iter_mut().for_each(|(.., confirmation)| *confirmation = None);
             sleep(RETRY).await;
             // Some may be stored although no word of it came.
-            if let Ok(stored) = self.stored().await {
-                self.confirm(stored?);
+            match self.stored().await {
+                Ok(Stored::First(count)) => self.confirm(count),
+                Ok(Stored::Broken(cause)) => return Err(cause.to_owned()),
+                Err(_) => {}
             }
         }
     }
@@ -191,15 +193,13 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// How many of the unconfirmed messages the stream has. The inner error ends the run.
-    async fn stored(&self) -> Result<Result<usize, String>, String> {
+    async fn stored(&self) -> Result<Stored, String> {
         let (stream, last) =
             (self.publisher.stream().await?, self.publisher.state().await?.last_sequence);
         let Some(count) = last.checked_sub(self.sequence) else {
-            return Ok(Err("the broker has lost messages that it had confirmed".to_owned()));
+            return Ok(Stored::Broken("the broker has lost messages that it had confirmed"));
         };
         // Where a stranger has taken one message's place, the next ones still fit behind it.
-
         for sequence in self.sequence + 1..=last {
             let is_own = count <= self.unconfirmed.len() as u64
                 && match stream.get_raw_message(sequence).await {
@@ -209,10 +209,10 @@ impl<'a> Run<'a> {
                     Err(error) => return Err(self.publisher.failed("read", error)),
                 };
             if !is_own {
-                return Ok(Err("someone else has written to the stream".to_owned()));
+                return Ok(Stored::Broken("someone else has written to the stream"));
             }
         }
-        Ok(Ok(count as usize))
+        Ok(Stored::First(count as usize))
     }
 
     fn confirm(&mut self, count: usize) {
@@ -220,4 +220,11 @@ impl<'a> Run<'a> {
         self.sequence += count as u64;
         self.publisher.progress().messages += count as u64;
     }
+}
+
+/// What the stream has of the unconfirmed messages.
+enum Stored {
+    First(usize),
+    /// The run cannot go on.
+    Broken(&'static str),
 }

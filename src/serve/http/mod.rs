@@ -143,7 +143,7 @@ async fn path(service: Shared, client: Client, pairs: Parameters) -> Result<Resp
 async fn watch(service: Shared, client: Client, pairs: Parameters) -> Result<Response, Refusal> {
     let lines = service.watch(client.0.0, parameters::watch(&pairs)?)?.map(|message| {
         Ok::<_, Infallible>(
-            message.map_or_else(|status| line(&error(&status)), |message| line(&message)),
+            message.map_or_else(|status| line(&error(&status)), |event| line(&event.decoded())),
         )
     });
     // Proxies such as nginx would hold the lines back.

@@ -20,9 +20,10 @@ use super::{
     Service,
     grpc::{Answer, caller},
     outlet::Pieces,
+    stubs::path_service_server::PathService,
 };
 use crate::{
-    api::{self, path_service_server::PathService},
+    api,
     path::{self, Places},
 };
 

@@ -1,20 +1,13 @@
 //! Accepts the routers that are allowed.
 
-use std::{
-    collections::HashMap,
-    io,
-    net::{IpAddr, SocketAddr},
-    sync::Arc,
-    time::Duration,
-};
+use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
 use socket2::SockRef;
-use tokio::{net::TcpListener, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use super::{Pce, Settings, connection, steward};
 use crate::{
-    collect::{Refusals, tcp},
+    collect::{Acceptor, tcp},
     ted::Sources,
 };
 
@@ -55,9 +48,8 @@ impl Port {
         sources: Arc<Sources>,
         stop: CancellationToken,
     ) -> io::Result<()> {
-        let (listener, mut refusals) =
-            (TcpListener::from_std(self.0.try_clone()?)?, Refusals::new("PCEP", sources));
-        let (mut tasks, mut open) = (JoinSet::new(), HashMap::<IpAddr, usize>::new());
+        let mut acceptor =
+            Acceptor::new("PCEP", self.0.try_clone()?, CONNECTIONS_PER_ROUTER, sources)?;
         let (mut steward, mut tidy) =
             (tokio::spawn(steward::run(Arc::clone(&pce))), tokio::time::interval(TIDY_INTERVAL));
         loop {
@@ -65,46 +57,29 @@ impl Port {
                 biased;
                 () = stop.cancelled() => break,
                 ended = &mut steward => return Ok(ended?),
-                Some(ended) = tasks.join_next() => {
-                    open.entry(ended?).and_modify(|count| *count -= 1);
-                    open.retain(|_, count| *count > 0);
-                    continue;
-                }
                 _ = tidy.tick() => {
-                    pce.forget(|address| open.contains_key(address));
+                    pce.forget(|address| acceptor.has(address));
                     continue;
                 }
-                accepted = listener.accept() => match accepted {
-                    Ok((stream, from)) => (stream, from.ip().to_canonical()),
-                    Err(error) => {
-                        refusals.cannot_accept(&error).await;
-                        continue;
-                    }
-                },
+                next = acceptor.next() => next?,
             };
-            let settings = pce.settings();
-            let Some(peer) = settings.peer(from).cloned() else {
-                refusals.refuse(from, "it is not in pcep.allow, and no pcep.peer");
-                continue;
-            };
-            match open.get(&from) {
-                Some(CONNECTIONS_PER_ROUTER..) => refusals
-                    .refuse(from, &format!("it has {CONNECTIONS_PER_ROUTER} connections already")),
-                None if open.len() >= settings.limits.sessions => {
-                    refusals.refuse(from, &format!("pcep.max_sessions is {}", open.len()))
+            let (settings, routers) = (pce.settings(), acceptor.routers());
+            match settings.peer(from).cloned() {
+                None => acceptor.refusals.refuse(from, "it is not in pcep.allow, and no pcep.peer"),
+                Some(_) if !acceptor.has(&from) && routers >= settings.limits.sessions => {
+                    acceptor.refusals.refuse(from, &format!("pcep.max_sessions is {routers}"));
                 }
-                _ => {
-                    *open.entry(from).or_default() += 1;
-                    let handle = pce.enrol(from, |address| open.contains_key(address));
+                Some(peer) => {
+                    let handle =
+                        pce.enrol(from, |address| *address == from || acceptor.has(address));
                     let (pce, stop) = (Arc::clone(&pce), stop.clone());
-                    tasks.spawn(async move {
-                        connection::run(&pce, &handle, peer, stream, &stop).await;
-                        from
+                    acceptor.serve(from, async move {
+                        connection::run(&pce, &handle, peer, stream, &stop).await
                     });
                 }
             }
         }
-        tasks.join_all().await;
+        acceptor.finish().await;
         Ok(())
     }
 }

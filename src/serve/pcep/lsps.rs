@@ -18,11 +18,10 @@ use super::{
     settings::Limits,
 };
 use crate::{
-    model::Tick,
+    model::{Tick, text},
     wire::pcep::{self, Code, Step},
 };
 
-const MAX_NAME_BYTES: usize = 255;
 /// The paths of one LSP that are kept. Make-before-break needs two.
 const MAX_INSTANCES: usize = 4;
 /// A router may remove an LSP's only path before it reports the next. So many are awaited, for so long.
@@ -160,11 +159,11 @@ impl Lsps {
             return Ok(Vec::new());
         }
         let known = self.get(head.id);
-        let name = head.name.as_deref().filter(|name| !name.is_empty()).map(|name| {
-            String::from_utf8_lossy(&name[..name.len().min(MAX_NAME_BYTES)])
-                .trim_end_matches('\0')
-                .into()
-        });
+        let name = head
+            .name
+            .as_deref()
+            .filter(|name| !name.is_empty())
+            .map(|name| text::name(name).into());
         let name: Arc<str> =
             name.or(known.map(|lsp| Arc::clone(&lsp.name))).ok_or(Refusal::Error(Code::NO_NAME))?;
         let intended: Arc<[Step]> =

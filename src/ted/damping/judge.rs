@@ -21,12 +21,13 @@ pub struct Verdict {
     pub cleared: bool,
 }
 
-pub fn differs(group: Group, a: &Link, b: &Link) -> bool {
-    let mut fields = group.fields().iter();
-    group == Group::Bandwidth && a.basis != b.basis
-        || fields.any(|&field| !a.attributes.same(&b.attributes, field))
-        || a.details != b.details
-            && set_pairs(a, b).any(|(a, b)| group.fields().iter().any(|&field| !a.same(b, field)))
+/// For each of [`Group::ALL`], whether the two differ in it.
+pub fn differences(a: &Link, b: &Link) -> [bool; 4] {
+    let mut fields = a.attributes.differences(&b.attributes);
+    if a.details != b.details {
+        fields = set_pairs(a, b).fold(fields, |all, (a, b)| all.with(a.differences(b)));
+    }
+    Group::ALL.map(|group| fields.meets(group) || group == Group::Bandwidth && a.basis != b.basis)
 }
 
 pub fn judge(group: Group, policy: &Policy, announced: &Link, observed: &Link) -> Verdict {
@@ -79,10 +80,10 @@ impl Judge<'_> {
             }
         }
         // An override is no noise, nor a measurement's coming or going, nor what was damped elsewhere.
-        self.verdict.at_once |= group.fields().iter().any(|&field| {
-            let is_set = [old, new].iter().any(|set| set.overridden.with(set.followed).has(field));
-            is_set && !old.same(new, field) || old.measured.has(field) != new.measured.has(field)
-        });
+        let set =
+            old.overridden.with(old.followed).with(new.overridden).with(new.followed).within(group);
+        self.verdict.at_once |= set.iter().any(|field| old.differences(new).has(field))
+            || old.measured.within(group) != new.measured.within(group);
         let capacity = |set: &LinkAttributes| (set.max_bandwidth, set.max_reservable);
         self.verdict.at_once |= group == Group::Bandwidth && capacity(old) != capacity(new);
     }
@@ -132,7 +133,8 @@ impl Judge<'_> {
         {
             self.amount(old, new, new > old);
         }
-        let unreserved = old.unreserved.zip(new.unreserved).into_iter();
+        let unreserved =
+            old.unreserved.zip(new.unreserved).into_iter().filter(|(old, new)| old != new);
         let unreserved = unreserved.flat_map(|(old, new)| old.into_iter().zip(new));
         // Any fall here is a reservation, not noise.
         if unreserved.clone().any(|(old, new)| new < old) {

@@ -5,11 +5,11 @@ mod judge;
 
 use std::{sync::Arc, time::Duration};
 
-pub use judge::differs;
+pub use judge::differences;
 
 use self::judge::{Verdict, judge};
 use super::Reason;
-use crate::model::{Group, Link, LinkAttributes, Tick};
+use crate::model::{Fields, Group, Link, LinkAttributes, Tick};
 
 /// How one group is damped. Amounts are in microseconds, or for loss and bandwidth in points.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,10 +63,12 @@ impl Damping {
             return None;
         }
         let mut state = holds.as_deref().copied().unwrap_or_default();
-        let (mut reason, mut kept) = (None, None::<Link>);
+        let (mut reason, mut kept) = (None, [false; 4]);
+        let (unannounced, new) =
+            (differences(announced, observed), differences(previous, observed));
         for (index, group) in Group::ALL.into_iter().enumerate() {
             let (policy, hold) = (&self.0[index], &mut state.0[index]);
-            if !differs(group, announced, observed) {
+            if !unannounced[index] {
                 hold.rest(policy, now);
             } else if let Some(why) =
                 hold.advance(policy, judge(group, policy, announced, observed), now)
@@ -74,8 +76,8 @@ impl Damping {
                 tally.announcements[index] += 1;
                 reason = reason.into_iter().chain([why]).min();
             } else {
-                tally.suppressions[index] += u64::from(differs(group, previous, observed));
-                keep(group, announced, kept.get_or_insert_with(|| Link::clone(observed)));
+                tally.suppressions[index] += u64::from(new[index]);
+                kept[index] = true;
             }
         }
         match holds {
@@ -83,11 +85,16 @@ impl Damping {
             Some(holds) => **holds = state,
             None => *holds = Some(Box::new(state)),
         }
-        let next = kept.as_ref().unwrap_or(observed);
         // Anything outside the groups goes at once, and is then all the news or the first of it.
-        let other_news = is_more_than_groups(announced, next);
-        if reason.is_some() || other_news || kept.is_none() {
-            *announced = kept.map_or_else(|| Arc::clone(observed), Arc::new);
+        let other_news = is_more_than_groups(announced, observed);
+        if kept == [false; 4] {
+            *announced = Arc::clone(observed);
+        } else if reason.is_some() || other_news {
+            let mut next = Link::clone(observed);
+            for group in Group::ALL.into_iter().filter(|&group| kept[group as usize]) {
+                keep(group, announced, &mut next);
+            }
+            *announced = Arc::new(next);
         }
         reason.into_iter().chain(other_news.then_some(Reason::Changed)).min()
     }
@@ -111,10 +118,19 @@ pub(super) fn keep(group: Group, announced: &Link, next: &mut Link) {
     }
 }
 
-fn is_more_than_groups(announced: &Link, next: &Link) -> bool {
-    let mut rest = next.clone();
-    Group::ALL.into_iter().for_each(|group| keep(group, announced, &mut rest));
-    rest != *announced
+fn is_more_than_groups(announced: &Link, observed: &Link) -> bool {
+    let Link { ends, attributes, basis: _, drained, details } = observed;
+    let ungrouped = |fields: Fields, group| fields.without(fields.within(group));
+    let fields =
+        Group::ALL.into_iter().fold(attributes.differences(&announced.attributes), ungrouped);
+    let in_details = || {
+        let mut rest = observed.clone();
+        Group::ALL.into_iter().for_each(|group| keep(group, announced, &mut rest));
+        rest.details != announced.details
+    };
+    !fields.is_empty()
+        || (ends, *drained) != (&announced.ends, announced.drained)
+        || *details != announced.details && in_details()
 }
 
 /// What damping has done in each of [`Group::ALL`].

@@ -54,7 +54,7 @@ pub fn cover(link: &mut Link, overlays: &[Arc<Laid>]) {
     });
     let whole = whole.or(advertised);
     let is_own = whole == Traffic::of(&link.attributes);
-    link.basis = if is_own { Basis::Own } else { Basis::Apart(whole.map(Arc::new)) };
+    link.basis = if is_own { Basis::Own } else { Basis::Apart(whole.into()) };
 }
 
 /// What one source says of a link.

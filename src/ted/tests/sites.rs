@@ -95,3 +95,14 @@ fn what_was_restored_fills_no_gap_in_what_is_published() {
     let own = lab.ted.snapshot().items(&Selection::default()).next().unwrap().own();
     assert!(matches!(own, Some(Item::Link(own)) if own.announced.attributes.delay.is_none()));
 }
+
+#[test]
+fn objects_that_come_as_stale_count_for_the_limit() {
+    let mut lab = Lab::new();
+    let site = lab.up(&source('a', |site| (site.kind, site.max_objects) = (SourceKind::Site, 1)));
+    lab.say(&site, Advert { stale: true, ..delayed(100) });
+    lab.say(&site, Advert { stale: true, ..delayed(200) });
+    assert_eq!(site.refusal(), None);
+    lab.say(&site, Advert { stale: true, ..between([1, 3], [5, 6], |_| {}) });
+    assert_eq!(site.refusal(), Some("the source has reached its max_objects of 1"));
+}

@@ -160,10 +160,10 @@ fn parameters(mut reader: Reader<'_>) -> Option<Vec<(u8, &[u8])>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{model::text::from_hex, wire::bgp::HEADER_LENGTH};
+    use crate::wire::{bgp::HEADER_LENGTH, testing};
 
     fn decode(hex: &str) -> Result<Open, Code> {
-        Open::decode(&from_hex(&hex.replace(' ', "")).unwrap()).map_err(|e| e.notification.code)
+        Open::decode(&testing::hex(hex)).map_err(|e| e.notification.code)
     }
 
     #[test]

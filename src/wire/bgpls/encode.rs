@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use super::{link::SHARED_LAYOUT, nlri};
 use crate::{
     model::{Ends, IgpId, LinkAttributes, LinkKey, Node, NodeKey, PrefixKey},
-    wire::performance,
+    wire::{performance, tlv::octets},
 };
 
 pub fn tlv(kind: u16, value: &[u8]) -> Vec<u8> {
@@ -99,11 +99,4 @@ fn words(kind: u16, words: &[u32]) -> Vec<u8> {
 
 fn address([ipv4, ipv6]: [u16; 2], address: IpAddr) -> Vec<u8> {
     tlv(if address.is_ipv4() { ipv4 } else { ipv6 }, &octets(address))
-}
-
-fn octets(address: IpAddr) -> Vec<u8> {
-    match address {
-        IpAddr::V4(address) => address.octets().into(),
-        IpAddr::V6(address) => address.octets().into(),
-    }
 }

@@ -5,15 +5,11 @@ use serde_json::{Value, json};
 use super::{encode::tlv, *};
 use crate::{
     api::{convert, parse},
-    model::text::from_hex,
+    wire::testing::hex,
 };
 
 const SYSTEM_1: &str = "0100 000a 0203 0006 000000000001";
 const SYSTEM_2: &str = "0101 000a 0203 0006 000000000002";
-
-fn hex(text: &str) -> Vec<u8> {
-    from_hex(&text.replace(' ', "")).unwrap()
-}
 
 fn nlri(kind: u16, protocol: u8, descriptors: &[&str]) -> Vec<u8> {
     tlv(kind, &hex(&format!("{protocol:02x} 0000000000000000 {}", descriptors.join(""))))

@@ -300,3 +300,12 @@ fn no_mutation_of_a_real_pdu_panics() {
     }
     assert!(links > 1000);
 }
+
+#[test]
+fn only_64_links_of_one_name_are_joined_with_their_other_parts() {
+    let part =
+        |far: u8| tlv(22, &neighbor(&[tlv(6, "0a000001"), tlv(8, &format!("0b0000{far:02x}"))]));
+    let links = [64, 65]
+        .map(|again| described(&[&Vec::from_iter((1..=65).chain([again]).map(part))]).links.len());
+    assert_eq!(links, [65, 66]);
+}

@@ -4,8 +4,9 @@ use std::net::IpAddr;
 
 use super::{
     Malformed, Reader, Setup,
-    tlv::{Tlvs, address, octets, short, tlv, words},
+    tlv::{Tlvs, address, short, tlv, words},
 };
+use crate::wire::tlv::octets;
 
 const NAME: u16 = 17;
 const IPV4_IDENTIFIERS: u16 = 18;

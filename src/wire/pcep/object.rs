@@ -4,8 +4,9 @@ use std::net::IpAddr;
 
 use super::{
     Code, Exclusion, Lsp, Malformed, Open, Reader, Setup, Srp, Step,
-    tlv::{Tlvs, address, octets, parameters, short, tlv, words},
+    tlv::{Tlvs, address, parameters, short, tlv, words},
 };
+use crate::wire::tlv::octets;
 
 pub mod class {
     pub const OPEN: u8 = 1;

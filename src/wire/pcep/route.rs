@@ -4,11 +4,11 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use super::{
     Code, Malformed, Reader,
-    tlv::{address, octets, words},
+    tlv::{address, words},
 };
 use crate::{
     model::{Hop, Sid, Subobject},
-    wire::ero,
+    wire::{ero, tlv::octets},
 };
 
 const SR: u8 = 36;

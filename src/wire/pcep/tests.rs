@@ -1,9 +1,8 @@
 use super::*;
-use crate::model::{Hop, Sid, text::from_hex};
-
-fn bytes(hex: &str) -> Vec<u8> {
-    from_hex(&hex.replace(' ', "")).unwrap()
-}
+use crate::{
+    model::{Hop, Sid},
+    wire::testing::hex as bytes,
+};
 
 /// A PCReq with these objects.
 fn wrapped(hex: &str) -> Vec<u8> {

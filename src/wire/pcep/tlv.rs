@@ -66,13 +66,6 @@ pub fn words(words: impl IntoIterator<Item = u32>) -> Vec<u8> {
     words.into_iter().flat_map(u32::to_be_bytes).collect()
 }
 
-pub fn octets(address: IpAddr) -> Vec<u8> {
-    match address {
-        IpAddr::V4(address) => address.octets().into(),
-        IpAddr::V6(address) => address.octets().into(),
-    }
-}
-
 pub fn address(rest: &mut Reader<'_>, is_ipv6: bool) -> Option<IpAddr> {
     if is_ipv6 { rest.array::<16>().map(Into::into) } else { rest.array::<4>().map(Into::into) }
 }

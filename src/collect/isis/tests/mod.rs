@@ -377,3 +377,14 @@ fn in_a_recording_a_purged_router_does_not_come_back_with_its_other_fragments() 
     database.handle_timeouts(Now::START.tick + Duration::from_secs(60));
     assert_eq!(database.poll_timeout(), None);
 }
+
+#[test]
+fn the_201st_router_on_a_lan_is_not_heard() {
+    let (mut neighbors, hello) =
+        (super::neighbors::Neighbors::new([0; 6], true), Model::new(1, true, None).hello);
+    for number in 1..=201 {
+        let hello = Hello { system_id: [0, 0, 0, 0, 0, number], ..hello.clone() };
+        neighbors.hear(&ours(None), [number; 6], Some(Level::Two), hello, Now::START.tick).unwrap();
+    }
+    assert!(neighbors.heard(Level::Two).map(|router| router.hello.system_id[5]).eq(1..=200));
+}

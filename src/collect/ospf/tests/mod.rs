@@ -308,3 +308,32 @@ fn a_router_past_its_limit_makes_tedd_leave() {
         bench.out.leaving.unwrap().contains("10.255.0.2 is described by over 16384 LSAs, or 4 MiB")
     );
 }
+
+#[test]
+fn a_router_with_too_many_small_advertisements_makes_tedd_leave() {
+    let mut bench = join(TEDD[0], None, Model::new(2, false, None), 20_000);
+    assert!(bench.run_until(20, Bench::is_synced));
+    let mut packet = |number: u32| {
+        let key = LsaKey { router: id(7), kind: 10, id: 8 << 24 | number };
+        bench.router.replace(key, hex("00630000"), 0)
+    };
+    let (most, past) = (Vec::from_iter((0..16_384).map(&mut packet)), packet(16_384));
+    bench.exchange(most);
+    assert!(bench.out.leaving.is_none());
+    bench.exchange(vec![past]);
+    assert!(bench.out.leaving.unwrap().contains("is described by over 16384 LSAs"));
+}
+
+#[test]
+fn the_201st_router_on_a_lan_is_not_heard() {
+    let sender = Sender { router_id: TEDD[0], area: Ipv4Addr::UNSPECIFIED, key: None };
+    let ours = Settings { sender, hello_interval: 1, dead_interval: 40 };
+    let (address, restarts) = ("10.0.0.254/24".parse().unwrap(), Default::default());
+    let mut neighbors =
+        super::neighbors::Neighbors { address, broadcast: true, all: Vec::new(), restarts };
+    for number in 1..=201 {
+        let (address, hello) = ([10, 0, 0, number].into(), Model::new(1, true, None).hello);
+        neighbors.hear(&ours, id(number.into()), address, hello, Now::START.tick).unwrap();
+    }
+    assert!(neighbors.all.iter().map(|router| router.address.octets()[3]).eq(1..=200));
+}

@@ -9,13 +9,14 @@ use tonic::{Request, Response, Status};
 
 use super::{Pce, lsps::Lsp, origin::Origin, pcc::Receipt, view};
 use crate::{
-    api::{self, lsp_service_server::LspService},
+    api,
     collect::clock,
     model::text::quoted,
     serve::{
         Service,
         grpc::{Answer, caller},
         paths::question::invalid,
+        stubs::lsp_service_server::LspService,
     },
     wire::pcep::{self, Open},
 };

@@ -1,7 +1,8 @@
 //! The TED's entries, changes and snapshots as messages.
 
-use prost::Message;
+mod stream;
 
+pub use self::stream::{Chunk, Event, EventKind, change_sets, chunks, first_chunk, transfer};
 use crate::{
     api::{self, change::Object, convert},
     model::{Group, Key, Link, Node},
@@ -11,9 +12,6 @@ use crate::{
     },
 };
 
-/// A chunk ends with the object that passes this size. No object reaches 512 KiB, so every
-/// message stays under 1 MiB.
-const CHUNK_BYTES: usize = 128 << 10;
 /// Of the links that one override lies on.
 const MAX_LINK_IDS: usize = 16;
 
@@ -137,42 +135,8 @@ pub fn whole(snapshot: &Snapshot, view: View) -> api::Snapshot {
     whole
 }
 
-/// Each is made when it is asked for.
-pub fn objects(items: Vec<Item>, view: View) -> impl ExactSizeIterator<Item = Object> {
-    items.into_iter().map(move |item| object(&item, view))
-}
-
-/// At least one chunk, each made when it is asked for.
-pub fn chunks(
-    heading: api::Snapshot,
-    objects: impl Iterator<Item = Object>,
-) -> impl Iterator<Item = api::Snapshot> {
-    batches(objects, Object::encoded_len).map(move |(objects, _)| {
-        let mut chunk = heading.clone();
-        objects.into_iter().for_each(|object| add(&mut chunk, object));
-        chunk
-    })
-}
-
-/// At least one part, each with whether it is the last.
-pub fn change_parts(changes: Vec<Change>) -> impl Iterator<Item = (Vec<api::Change>, bool)> {
-    batches(changes.into_iter().map(|one| change(&one)), api::Change::encoded_len)
-}
-
-pub fn batches<T>(
-    all: impl Iterator<Item = T>,
-    size: fn(&T) -> usize,
-) -> impl Iterator<Item = (Vec<T>, bool)> {
-    let (mut all, mut done) = (all.peekable(), false);
-    std::iter::from_fn(move || {
-        let (mut batch, mut bytes) = (Vec::new(), 0);
-        while let Some(item) = (bytes < CHUNK_BYTES).then(|| all.next()).flatten() {
-            bytes += size(&item);
-            batch.push(item);
-        }
-        let last = all.peek().is_none();
-        (!std::mem::replace(&mut done, last)).then_some((batch, last))
-    })
+pub fn cursor(snapshot: &Snapshot) -> api::Cursor {
+    api::Cursor { epoch: snapshot.epoch, version: snapshot.version }
 }
 
 pub fn add(snapshot: &mut api::Snapshot, object: Object) {

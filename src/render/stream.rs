@@ -1,0 +1,166 @@
+//! Snapshots and changes as streams of encoded messages, each made when it is asked for.
+//!
+//! An object is encoded as soon as it is made, so a reader costs a few buffers however large the
+//! TED is, and many readers can share one message.
+
+use prost::{
+    DecodeError, Message,
+    bytes::{Buf, BufMut, Bytes},
+    encoding::{self, DecodeContext, WireType},
+};
+
+use crate::api::{self, change::Object};
+
+/// A message ends with the object that passes this size. No object reaches 512 KiB, so every
+/// message stays under 1 MiB.
+const CHUNK_BYTES: usize = 64 << 10;
+/// The field `changes` of a `ChangeSet`.
+const CHANGES: u32 = 1;
+
+/// An [`api::Snapshot`].
+pub struct Chunk(Bytes);
+
+/// An [`api::WatchResponse`].
+#[derive(Clone)]
+pub struct Event {
+    pub kind: EventKind,
+    body: Bytes,
+    /// It has objects or changes.
+    pub has_items: bool,
+}
+
+/// Each has the number of its field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EventKind {
+    Reset = 1,
+    Snapshot = 2,
+    Synced = 3,
+    Changes = 4,
+}
+
+impl Event {
+    pub fn mark(mark: api::SyncedMark) -> Self {
+        Self::plain(EventKind::Synced, &mark)
+    }
+
+    pub fn decoded(&self) -> api::WatchResponse {
+        Message::decode(Bytes::from(self.encode_to_vec())).expect("tedd has encoded it")
+    }
+
+    fn plain(kind: EventKind, body: &impl Message) -> Self {
+        Self { kind, body: body.encode_to_vec().into(), has_items: false }
+    }
+}
+
+/// At least one.
+pub fn chunks(
+    heading: api::Snapshot,
+    objects: impl Iterator<Item = Object>,
+) -> impl Iterator<Item = Chunk> {
+    // An object has the same field in a `Snapshot` as in a `Change`.
+    batches(objects, |object, bytes| object.encode(bytes)).map(move |(mut bytes, _)| {
+        heading.encode_raw(&mut bytes);
+        Chunk(bytes.into())
+    })
+}
+
+/// What gives a watcher a whole snapshot: a reset if there is a cause for one, chunks, and the mark.
+pub fn transfer<I: Iterator<Item = Object>>(
+    reset: Option<&str>,
+    heading: api::Snapshot,
+    objects: I,
+) -> impl Iterator<Item = Event> + use<I> {
+    let reset =
+        reset.map(|cause| Event::plain(EventKind::Reset, &api::Reset { cause: cause.to_owned() }));
+    let cursor = Some(api::Cursor { epoch: heading.epoch, version: heading.version });
+    let mark = Event::mark(api::SyncedMark { cursor, sources_synced: heading.synced });
+    let chunks = chunks(heading, objects).map(|Chunk(body)| Event {
+        kind: EventKind::Snapshot,
+        body,
+        has_items: true,
+    });
+    reset.into_iter().chain(chunks).chain([mark])
+}
+
+/// At least one. Each is like `last`, which alone has the cursor.
+pub fn change_sets(
+    changes: impl Iterator<Item = api::Change>,
+    last: api::ChangeSet,
+) -> impl Iterator<Item = Event> {
+    let write = |change, bytes: &mut Vec<u8>| encoding::message::encode(CHANGES, &change, bytes);
+    batches(changes, write).map(move |(mut bytes, is_last)| {
+        let has_items = !bytes.is_empty();
+        api::ChangeSet { cursor: last.cursor.filter(|_| is_last), ..last.clone() }
+            .encode_raw(&mut bytes);
+        Event { kind: EventKind::Changes, body: bytes.into(), has_items }
+    })
+}
+
+/// As many as one message holds.
+pub fn first_chunk<T: Message>(all: impl Iterator<Item = T>) -> Vec<T> {
+    let mut bytes = 0;
+    let has_room = |item: &T| {
+        let before = bytes;
+        bytes += item.encoded_len();
+        before < CHUNK_BYTES
+    };
+    all.take_while(has_room).collect()
+}
+
+/// At least one, each with whether it is the last.
+fn batches<T>(
+    all: impl Iterator<Item = T>,
+    write: impl Fn(T, &mut Vec<u8>),
+) -> impl Iterator<Item = (Vec<u8>, bool)> {
+    let (mut all, mut is_done, mut room) = (all.peekable(), false, 0);
+    std::iter::from_fn(move || {
+        let mut bytes = Vec::with_capacity(room);
+        while let Some(item) = all.next_if(|_| bytes.len() < CHUNK_BYTES) {
+            write(item, &mut bytes);
+        }
+        let is_last = all.peek().is_none();
+        room = if is_last { 0 } else { CHUNK_BYTES + CHUNK_BYTES / 8 };
+        (!std::mem::replace(&mut is_done, is_last)).then_some((bytes, is_last))
+    })
+}
+
+/// These messages are only written.
+macro_rules! write_only {
+    () => {
+        fn merge_field(
+            &mut self,
+            tag: u32,
+            wire_type: WireType,
+            bytes: &mut impl Buf,
+            context: DecodeContext,
+        ) -> Result<(), DecodeError> {
+            encoding::skip_field(wire_type, tag, bytes, context)
+        }
+
+        fn clear(&mut self) {}
+    };
+}
+
+impl Message for Chunk {
+    fn encode_raw(&self, bytes: &mut impl BufMut) {
+        bytes.put_slice(&self.0);
+    }
+
+    fn encoded_len(&self) -> usize {
+        self.0.len()
+    }
+
+    write_only!();
+}
+
+impl Message for Event {
+    fn encode_raw(&self, bytes: &mut impl BufMut) {
+        encoding::bytes::encode(self.kind as u32, &self.body, bytes);
+    }
+
+    fn encoded_len(&self) -> usize {
+        encoding::bytes::encoded_len(self.kind as u32, &self.body)
+    }
+
+    write_only!();
+}
