@@ -302,7 +302,7 @@ fn wrong_certificate_files_are_named_and_never_shown() {
         ("key_file", "#", "grpc.key_file is missing"),
         ("clients.pem", "token", "grpc.client_ca_file holds no certificate"),
         ("clients.pem", "", "expected the name of a file"),
-        ("server.pem", env!("CARGO_BIN_EXE_tedd"), "larger than"),
+        ("server.pem", TEDD, "larger than"),
         (
             "server.pem",
             concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/frr10-bgpls.pcap"),

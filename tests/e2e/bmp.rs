@@ -132,7 +132,6 @@ fn bgp_outranks_bmp() {
 #[test]
 fn strangers_other_protocols_and_boundless_messages_are_refused_with_the_cause() {
     let daemon = station("");
-    let is_closed = |mut stream: TcpStream| stream.read(&mut [0]).is_ok_and(|length| length == 0);
     assert!(is_closed(Router::dial(daemon.bmp.unwrap(), "127.0.0.2", 64).0));
     daemon.status_when("the refusal", |status| {
         status.hints.concat().contains("127.0.0.2: it is not in bmp.allow")
@@ -176,4 +175,29 @@ fn a_connection_whose_table_a_later_one_takes_over_is_closed() {
     assert!(daemon.status_when("the cause", |_| true).sources[0].last_error.contains("same table"));
     drop(second);
     daemon.status_when("the end", |status| status.sources[1].state() == SourceState::Down);
+}
+
+#[test]
+fn connections_and_tables_are_limited_in_all() {
+    raise_open_files();
+    let daemon = Daemon::start("[bmp]\nlisten = \"127.0.0.1:0\"\nallow = [\"127.0.0.0/24\"]", &[]);
+    let dial = |number: u32| {
+        Router::dial(daemon.bmp.unwrap(), &format!("127.0.0.{}", 1 + number / 8), 64).0
+    };
+    let held = Vec::from_iter((0..1024).map(dial));
+    assert!(is_closed(dial(1024)) && held.len() == 1024);
+    daemon.status_when("the hint", |status| status.hints.concat().contains("1024 BMP connections"));
+
+    // The router is a source too.
+    let daemon = station("");
+    let table = |number: u16| {
+        let mut bytes = route(0, &link(1, 2, 1000));
+        bytes[30..32].copy_from_slice(&number.to_be_bytes());
+        bytes
+    };
+    let _stream = connect(&daemon, &Vec::from_iter((1..=1024).flat_map(table)));
+    let status = daemon.status_when("the fault", |status| {
+        status.sources.iter().any(|source| source.last_fault.contains("1024 BMP sources already"))
+    });
+    assert_eq!(status.sources.len(), 1024);
 }

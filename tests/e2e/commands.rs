@@ -194,3 +194,16 @@ fn the_demo_feeds_itself_over_bgp_and_its_suggestions_work() {
     wait_for("the traffic to move", || (load() != first).then_some(()));
     assert_eq!(daemon.terminate(), Some(0));
 }
+
+#[test]
+fn check_names_the_sites_and_says_where_a_misplaced_state_dir_belongs() {
+    let check = |settings: &str| {
+        let folder = folder_with(settings);
+        run(tedd().args(["check", "--config"]).arg(folder.path().join("tedd.toml")))
+    };
+    let sites = "[nats]\nurl = \"nats://127.0.0.1\"\npublish = \"a\"\nfollow = [\"b\", \"c\"]\n";
+    assert!(check(sites).1.contains("publishing as a, following b and c"));
+    assert!(
+        check(&format!("{sites}{STATE}")).2.contains("state_dir belongs above the first [section]")
+    );
+}

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use prost::Message;
+use serde_json::json;
 use tedd::{
     api::{self, change::Object, watch_response::Event, *},
     wire::bgp::{end_of_rib, withdrawal},
@@ -181,4 +182,53 @@ fn every_field_of_the_proto_has_a_comment_and_every_quantity_its_unit() {
             comment.clear();
         }
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn watchers_that_share_messages_each_get_what_their_own_filter_and_pace_call_for() {
+    let daemon = Daemon::passive(UNDAMPED);
+    let mut router = daemon.router();
+    router.send(&[ring(40, 1000), end_of_rib()]);
+    daemon.status_when("the transfer", |status| status.synced);
+    let mut watchers = tokio::task::JoinSet::new();
+    for number in 0..24 {
+        let (mut client, names) = (daemon.client().await, ["router-1", "router-2"]);
+        let filter: Filter = message(json!({ "nodes": names[..number % 3] }));
+        let mut watch = client.watch(filter.clone(), None).await.unwrap();
+        watchers.spawn(async move {
+            let (mut links, mut last) = (BTreeMap::new(), 0);
+            while !links.values().any(|link| delay(link) == Some(99)) {
+                match watch.next().await.unwrap().event.unwrap() {
+                    Event::Snapshot(chunk) => {
+                        links.extend(chunk.links.into_iter().map(|link| (link.id.clone(), link)))
+                    }
+                    Event::Changes(set) => {
+                        for change in set.changes {
+                            assert!(change.version > last, "a change came twice");
+                            if let Some(Object::Link(link)) = change.object {
+                                links.insert(link.id.clone(), *link);
+                            }
+                        }
+                        last = set.cursor.map_or(last, |cursor| cursor.version);
+                    }
+                    other => assert!(matches!(other, Event::Synced(_))),
+                }
+                tokio::time::sleep(std::time::Duration::from_millis(number as u64 / 12 * 30)).await;
+            }
+            assert!(
+                links.into_values().eq(client
+                    .snapshot(View::Announced, filter)
+                    .await
+                    .unwrap()
+                    .links)
+            );
+        });
+        let version = daemon.status_when("a status", |_| true).version;
+        router.send(&[ring(40, 2000 + number as u32)]);
+        daemon.status_when("the changes", |status| status.version > version);
+    }
+    router.send(&[node(40, "last")]);
+    daemon.status_when("all changes", |status| status.nodes == 41);
+    router.send(&[link(1, 2, 99)]);
+    watchers.join_all().await;
 }

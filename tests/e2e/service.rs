@@ -13,9 +13,7 @@ fn systemd_hears_of_readiness_reloads_life_and_the_stop() {
     socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
     // The watchdog's variable names the process, which a shell knows before it turns into it.
     let mut command = std::process::Command::new("sh");
-    command
-        .args(["-c", r#"WATCHDOG_PID=$$ exec "$0" serve -c tedd.toml "$@""#])
-        .arg(tedd().get_program());
+    command.args(["-c", r#"WATCHDOG_PID=$$ exec "$0" serve -c tedd.toml "$@""#]).arg(TEDD);
     command
         .current_dir(&folder)
         .env("NOTIFY_SOCKET", folder.path().join("notify"))

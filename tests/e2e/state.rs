@@ -260,7 +260,7 @@ fn a_daemon_on_a_full_file_system_serves_from_memory_and_recovers() {
     let folder = folder_with(&settings());
     let script = r#"mkdir state && mount -t tmpfs -o size=8m none state && exec "$0" serve -c tedd.toml "$@""#;
     let mut command = Command::new("unshare");
-    command.current_dir(&folder).args(["--mount", "sh", "-c", script]).arg(tedd().get_program());
+    command.current_dir(&folder).args(["--mount", "sh", "-c", script]).arg(TEDD);
     outlast_a_full_disk(
         Daemon::launch(&mut command, folder),
         "No space left",

@@ -114,6 +114,12 @@ fn an_update_in_fragments_is_put_together_and_a_missing_one_is_reported() {
     };
     let frames: Vec<_> = update.chunks(1480).enumerate().rev().map(fragment).collect();
     assert_eq!(count_links(&ethernet(frames.clone())), (20, String::new()));
+    for (others, links) in [(63, 20), (64, 0)] {
+        let other =
+            |id: u16| [&frames[0][..18], &(1000 + id).to_be_bytes(), &frames[0][20..]].concat();
+        let apart = [&frames[..1], &Vec::from_iter((0..others).map(other)), &frames[1..]].concat();
+        assert_eq!(count_links(&ethernet(apart)).0, links, "with {others} packets between");
+    }
     assert!(
         count_links(&ethernet(frames.into_iter().skip(1)))
             .1

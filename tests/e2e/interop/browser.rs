@@ -9,6 +9,6 @@ use crate::support::*;
 fn the_map_works_in_a_browser() {
     let mut node = Command::new("node");
     node.args(["--test", "--test-reporter=tap", "tests/web/map.test.js"]).current_dir(project(""));
-    let report = succeed(node.env("TEDD", env!("CARGO_BIN_EXE_tedd")));
+    let report = succeed(node.env("TEDD", TEDD));
     assert!(report.contains("\n# fail 0\n") && !report.contains("\n# pass 0\n"), "{report}");
 }

@@ -78,7 +78,7 @@ impl Lab {
         let path = self.folder.path().join("tedd.toml");
         fs::write(&path, format!("{settings}\n{UNDAMPED}")).unwrap();
         let mut command = self.inside("collector");
-        command.args(wrapper).args([env!("CARGO_BIN_EXE_tedd"), "serve", "--config"]).arg(path);
+        command.args(wrapper).args([TEDD, "serve", "--config"]).arg(path);
         command.args(arguments);
         Collector { daemon: Daemon::launch(&mut command, tempfile::tempdir().unwrap()), lab: self }
     }
@@ -145,7 +145,7 @@ impl Collector<'_> {
 
     pub fn command(&self, words: &str) -> Command {
         let mut command = self.lab.inside("collector");
-        command.arg(env!("CARGO_BIN_EXE_tedd")).args(words.split(' '));
+        command.arg(TEDD).args(words.split(' '));
         command.args(["--server", &format!("http://{}", self.daemon.grpc)]);
         command
     }

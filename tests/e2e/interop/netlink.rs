@@ -99,7 +99,7 @@ fn an_agent_without_root_makes_lbu_follow_real_traffic_until_it_is_killed() {
     const ADDRESS: &str = "10.0.23.2";
     let lab = Lab::new("up", "");
     let [program, token] = ["tedd", "token"].map(|name| lab.folder.path().join(name));
-    fs::copy(env!("CARGO_BIN_EXE_tedd"), &program).unwrap();
+    fs::copy(TEDD, &program).unwrap();
     fs::write(&token, TOKEN).unwrap();
     let settings = format!("{AUTH}[grpc]\nallow_insecure = true\n{}", both(0, ""));
     let collector = lab.collector_with(&[], &settings, &["--grpc-listen", "0.0.0.0:0"]);

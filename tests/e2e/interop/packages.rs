@@ -65,9 +65,7 @@ fn cargo_installs_from_the_checkout_from_git_and_from_the_packaged_crate() {
 #[ignore = "needs root, dpkg-dev, man-db and systemd"]
 fn the_debian_package_installs_and_systemd_accepts_its_unit() {
     let folder = tempdir().unwrap();
-    let package = succeed(
-        Command::new(project("deploy/deb/build")).arg(folder.path()).arg(tedd().get_program()),
-    );
+    let package = succeed(Command::new(project("deploy/deb/build")).arg(folder.path()).arg(TEDD));
     // The system is changed only within this mount namespace.
     let script = r#"
         mkdir layers && mount -t tmpfs none layers && mount -t tmpfs none /run

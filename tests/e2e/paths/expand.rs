@@ -205,3 +205,15 @@ async fn a_link_without_a_delay_is_neither_shunned_for_a_missed_bound_nor_taken_
         ask(json!([{ "prefix": "10.0.3.3", "loose": true }, { "prefix": "10.0.1.2" }])).await;
     assert_eq!(answer["no_path"]["unmet"][0]["constraint"], "CONSTRAINT_LOOP");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_route_or_a_hop_past_its_limit_is_refused() {
+    let daemon = Daemon::passive("");
+    let _router = square(&daemon);
+    assert!(expand(&daemon, "r1", &[R4, &bound(0x10, 9.0).repeat(16)]).await.is_ok());
+    assert_eq!(expand(&daemon, "r1", &[R4, &bound(0x10, 9.0).repeat(17)]).await, Err([24, 1]));
+    let mut request = api::ExpandRouteRequest::default();
+    request.route = vec![0; 65_529];
+    let error = daemon.client().await.expand_route(request).await.unwrap_err();
+    assert!(error.to_string().contains("more than 65528 bytes"), "{error}");
+}

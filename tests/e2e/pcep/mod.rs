@@ -2,6 +2,7 @@
 
 pub mod client;
 pub mod initiated;
+mod limits;
 mod reports;
 mod requests;
 mod rfc8233;

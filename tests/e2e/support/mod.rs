@@ -34,8 +34,19 @@ pub const TOKEN: &str = "a-token-for-the-tests";
 /// Settings that let [`Daemon::writer`] write.
 pub const AUTH: &str = "[auth]\nwrite_token_file = \"token\"\n";
 
+pub const TEDD: &str = env!("CARGO_BIN_EXE_tedd");
+
 pub fn tedd() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tedd"));
+    capped(512, "")
+}
+
+/// The kernel ends it if it takes more memory than that, or two minutes of a core. `more` is
+/// a shell command that sets further limits.
+pub fn capped(mebibytes: u32, more: &str) -> Command {
+    let script =
+        format!("set -e; ulimit -d {}; ulimit -t 120\n{more}\nexec \"$0\" \"$@\"", mebibytes << 10);
+    let mut command = Command::new("sh");
+    command.args(["-c", &script, TEDD]);
     for (name, _) in
         std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"TEDD_"))
     {
@@ -58,7 +69,10 @@ pub fn sample_folder() -> PathBuf {
 pub fn run(command: &mut Command) -> (i32, String, String) {
     let Output { status, stdout, stderr } =
         command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-    (status.code().unwrap(), String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())
+    let status = status
+        .code()
+        .unwrap_or_else(|| panic!("{command:?}: {status}: {}", String::from_utf8_lossy(&stderr)));
+    (status, String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())
 }
 
 #[track_caller]
@@ -130,6 +144,15 @@ impl Daemon {
     pub fn start(settings: &str, arguments: &[&str]) -> Self {
         let folder = folder_with(settings);
         Self::launch(serve(&folder).args(arguments), folder)
+    }
+
+    /// With a [`capped`] command.
+    pub fn start_as(mut command: Command, settings: &str) -> Self {
+        let folder = folder_with(settings);
+        Self::launch(
+            command.args(["serve", "--config"]).arg(folder.path().join("tedd.toml")),
+            folder,
+        )
     }
 
     pub fn within(folder: TempDir) -> Self {
@@ -270,6 +293,19 @@ pub fn exchange(
     stream.read_to_string(&mut answer).ok()?;
     let (head, body) = answer.split_once("\r\n\r\n")?;
     Some((head.get(9..12)?.parse().ok()?, head.to_owned(), body.to_owned()))
+}
+
+/// Whether the other end has closed it without a word.
+pub fn is_closed(mut stream: TcpStream) -> bool {
+    stream.read(&mut [0]).is_ok_and(|length| length == 0)
+}
+
+/// For tests that hold over a thousand connections.
+pub fn raise_open_files() {
+    assert!(
+        rlimit::increase_nofile_limit(8192).unwrap() >= 4096,
+        "this test needs 4096 open files"
+    );
 }
 
 pub fn utilized(link: &api::Link) -> Option<f64> {

@@ -1,0 +1,60 @@
+//! The limits on how long a client may keep the daemon waiting.
+
+use std::time::{Duration, Instant};
+
+use tedd::wire::pcep;
+
+use super::*;
+use crate::pcep::{PCEP, client};
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "waits for 150 s"]
+async fn clients_that_stall_are_ended_each_in_its_time() {
+    let (daemon, _router) = heavy_daemon("");
+    let (begun, mut client) = (Instant::now(), daemon.client().await);
+    let mut watch = client.watch(Filter::default(), None).await.unwrap();
+    let [mut snapshot, mut idle] = ["/api/v1/snapshot", "/healthz"].map(|path| {
+        let mut stream = Router::dial(daemon.http, "127.0.0.1", 64).0;
+        stream.set_read_timeout(Some(Duration::from_secs(300))).unwrap();
+        write!(stream, "GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n").map(|()| stream).unwrap()
+    });
+    let endpoint = tonic::transport::Endpoint::from_shared(format!("http://{}", daemon.grpc));
+    let mut raw = tonic::client::Grpc::new(endpoint.unwrap().connect().await.unwrap());
+    let unfinished = tokio::spawn(async move {
+        let (request, codec) =
+            (tokio_stream::pending::<()>(), tonic_prost::ProstCodec::<(), ()>::default());
+        raw.ready().await.unwrap();
+        let path = "/tedd.v1.TedService/GetStatus".parse().unwrap();
+        raw.client_streaming(tonic::Request::new(request), path, codec).await.unwrap_err()
+    });
+    let folder =
+        folder_with(&format!("{BGP}{PASSIVE_PEER}{PCEP}{}client_ca_file = \"ca.pem\"", pki::TLS));
+    pki::issue(folder.path(), "ca", &["server"]);
+    let other = Daemon::within(folder);
+    let mut silent_pcc = client::Pcc::on(client::connect(other.pcep.unwrap(), "127.0.0.1"));
+    let mut silent_peer = Router::dial(other.bgp.unwrap(), "127.0.0.1", 255);
+
+    idle.read_to_end(&mut Vec::new()).unwrap();
+    assert!(begun.elapsed() >= Duration::from_secs(150));
+    let mut answer = Vec::new();
+    snapshot.read_to_end(&mut answer).unwrap();
+    assert!(
+        answer.starts_with(b"HTTP/1.1 200") && !answer.ends_with(b"\r\n0\r\n\r\n"),
+        "it looks whole"
+    );
+    assert!(unfinished.await.unwrap().message().contains("the call took over 60s"));
+    let reset = loop {
+        match watch.next().await.unwrap().event.unwrap() {
+            api::watch_response::Event::Snapshot(_) => {}
+            other => break format!("{other:?}"),
+        }
+    };
+    assert!(reset.contains("nothing was read for too long"), "{reset}");
+    let said = Vec::from_iter(std::iter::from_fn(|| silent_pcc.next()));
+    assert_eq!(said.last(), Some(&pcep::Message::error(pcep::Code(25, 5))));
+    let kinds = Vec::from_iter(std::iter::from_fn(|| silent_peer.receive()).map(|(kind, _)| kind));
+    assert!(
+        !kinds.contains(&(Type::Keepalive as u8))
+            && other.status_when("a status", |_| true).sources[0].last_error.contains("OPEN")
+    );
+}
