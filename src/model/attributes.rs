@@ -82,6 +82,10 @@ macro_rules! link_attributes {
                 match field { $(Field::$field => self.$member.is_some()),* }
             }
 
+            pub fn present(&self) -> Fields {
+                Fields($(u16::from(self.$member.is_some()) << Field::$field as u16)|*)
+            }
+
             /// The fields that differ, or differ in what is noted about them.
             pub fn differences(&self, other: &Self) -> Fields {
                 let values = $(u16::from(self.$member != other.$member) << Field::$field as u16)|*;
@@ -153,11 +157,7 @@ impl LinkAttributes {
     }
 
     pub fn has_performance_metrics(&self) -> bool {
-        Field::PERFORMANCE.iter().any(|&field| self.has(field))
-    }
-
-    pub fn present(&self) -> Fields {
-        Field::ALL.iter().copied().filter(|&field| self.has(field)).collect()
+        self.present().0 & const { Fields::of(&Field::PERFORMANCE) }.0 != 0
     }
 
     pub fn mentioned(&self) -> Fields {
@@ -188,6 +188,13 @@ impl LinkAttributes {
 pub struct Fields(u16);
 
 impl Fields {
+    const fn of(fields: &[Field]) -> Self {
+        match fields {
+            [] => Self(0),
+            [first, rest @ ..] => Self(1 << *first as u16 | Self::of(rest).0),
+        }
+    }
+
     pub fn has(self, field: Field) -> bool {
         self.0 & 1 << field as u16 != 0
     }
@@ -205,18 +212,13 @@ impl Fields {
     }
 
     pub fn within(self, group: Group) -> Self {
-        const MASKS: [u16; 4] = {
-            let (mut masks, mut group) = ([0; 4], 0);
-            while group < masks.len() {
-                let mut fields = Group::ALL[group].fields();
-                while let [field, rest @ ..] = fields {
-                    (masks[group], fields) = (masks[group] | 1 << *field as u16, rest);
-                }
-                group += 1;
-            }
-            masks
+        let members = match group {
+            Group::Delay => const { Self::of(Group::Delay.fields()) },
+            Group::DelayVariation => const { Self::of(Group::DelayVariation.fields()) },
+            Group::Loss => const { Self::of(Group::Loss.fields()) },
+            Group::Bandwidth => const { Self::of(Group::Bandwidth.fields()) },
         };
-        Self(self.0 & MASKS[group as usize])
+        Self(self.0 & members.0)
     }
 
     pub fn is_empty(self) -> bool {

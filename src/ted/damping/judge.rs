@@ -72,7 +72,8 @@ struct Judge<'a> {
 
 impl Judge<'_> {
     fn presence(&mut self, group: Group, old: &LinkAttributes, new: &LinkAttributes) {
-        for &field in group.fields().iter().filter(|&&field| old.has(field) != new.has(field)) {
+        let (had, has) = (old.present().within(group), new.present().within(group));
+        for field in had.without(has).with(has.without(had)).iter() {
             if field == Field::DelayVariation && new.unusable.has(field) {
                 self.verdict.better = true;
             } else {
@@ -133,18 +134,27 @@ impl Judge<'_> {
         {
             self.amount(old, new, new > old);
         }
-        let unreserved =
-            old.unreserved.zip(new.unreserved).into_iter().filter(|(old, new)| old != new);
-        let unreserved = unreserved.flat_map(|(old, new)| old.into_iter().zip(new));
-        // Any fall here is a reservation, not noise.
-        if unreserved.clone().any(|(old, new)| new < old) {
-            self.bad(Reason::Worse);
-        }
-        let free = [old.residual.zip(new.residual), old.available.zip(new.available)];
+        let free = |judge: &mut Self, old: Bandwidth, new: Bandwidth| {
+            if old != new {
+                let (old, new) = points(old, new);
+                judge.amount(old, new, new < old);
+            }
+        };
         for (old, new) in
-            free.into_iter().flatten().chain(unreserved).map(|(old, new)| points(old, new))
+            [old.residual.zip(new.residual), old.available.zip(new.available)].into_iter().flatten()
         {
-            self.amount(old, new, new < old);
+            free(self, old, new);
+        }
+        if let (Some(old), Some(new)) = (&old.unreserved, &new.unreserved)
+            && old != new
+        {
+            for (&old, &new) in old.iter().zip(new) {
+                free(self, old, new);
+                // Any fall here is a reservation, not noise.
+                if new < old {
+                    self.bad(Reason::Worse);
+                }
+            }
         }
     }
 
