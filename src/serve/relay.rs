@@ -149,3 +149,50 @@ impl Rest {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        model::Now,
+        serve::quota::Limits,
+        ted::{
+            damping::Damping,
+            tests::{Lab, delayed},
+        },
+    };
+
+    #[tokio::test]
+    async fn a_leg_is_shared_by_those_with_its_start_and_filter_even_when_the_ted_has_gone_on() {
+        let quota = Quota::new("watchers", Limits::default().watchers);
+        let _places = [(); 2].map(|()| quota.take([127, 0, 0, 1].into()).unwrap());
+        let (relay, mut lab) =
+            (Relay::new(quota), Lab::from(1, Damping::off(), vec![], Now::START));
+        let (peer, start) = (lab.peer('a'), lab.ted.snapshot());
+        let [first, second] = [1000, 2000].map(|micros| {
+            lab.say(&peer, delayed(micros));
+            lab.ted.snapshot()
+        });
+        let offer = |filter: Filter, from: &Snapshot, to: &Snapshot| {
+            let filter = Arc::new(filter);
+            relay.offer(&filter, &Follower::new(Arc::clone(&filter), from), to)
+        };
+        let end = |offer: Arc<Offer>| offer.get().unwrap().as_ref().unwrap().follower.version();
+
+        let taken = offer(Filter::default(), &start, &first);
+        assert!(Arc::ptr_eq(&taken, &offer(Filter::default(), &start, &second)));
+        assert_eq!(end(taken), first.version);
+        assert_eq!(end(offer(Filter::default(), &first, &second)), second.version);
+        let other = Filter { topologies: vec![0], ..Filter::default() };
+        assert_eq!(end(offer(other, &start, &second)), second.version);
+    }
+
+    #[test]
+    fn few_watchers_never_wait_and_many_not_without_end() {
+        assert_eq!(Rest::new(9, 50).0, [None; 2]);
+        let begun = Instant::now();
+        let [always, in_flood] = Rest::new(1000, usize::MAX).0.map(Option::unwrap);
+        assert!(begun + 1000 * PAUSE <= always && always < in_flood);
+        assert!(in_flood <= Instant::now() + MAX_PAUSE);
+    }
+}

@@ -200,6 +200,22 @@ fn history_expires_by_size() {
 }
 
 #[test]
+fn the_oldest_of_more_than_ten_thousand_files_expires() {
+    let folder = TempDir::new().unwrap();
+    let mut run = Run::begin(&settings(&folder), long_ago());
+    let header = run.opened.store.segments()[0].facts().header;
+    let earlier = (0..10_000).map(|number| {
+        let path = folder.path().join(format!("earlier-{number}"));
+        fs::write(&path, "").unwrap();
+        Arc::new(Segment::new(path, header, None))
+    });
+    lock(&run.opened.store.segments).splice(..0, earlier);
+    run.save();
+    let exists = |number| folder.path().join(format!("earlier-{number}")).exists();
+    assert_eq!(([0, 1].map(exists), run.end().segments().len()), ([false, true], 10_000));
+}
+
+#[test]
 fn the_time_between_two_runs_is_a_gap_and_a_link_is_followed_across_it() {
     let folder = TempDir::new().unwrap();
     let mut run = Run::begin(&settings(&folder), long_ago());

@@ -277,3 +277,12 @@ test("10,000 links can be paged, searched and followed", async (t) => {
   await page.fill("#query", "r777");
   await shows(page, "#count", "20 links (of 10,000)");
 });
+
+test("a link more than the map takes is refused with the limit", async (t) => {
+  const page = await (await Daemon.start(t, TRIANGLE)).open(t);
+  const links = Array.from({ length: 200_001 }, (_, number) => ({ id: String(number) }));
+  const body = `${JSON.stringify({ snapshot: { nodes: [], links } })}\n`;
+  await page.route("**/api/v1/watch*", (route) => route.fulfill({ body }));
+  await page.reload();
+  await shows(page, "#notice", /at most 200,000 links; choose a protocol or an area/);
+});

@@ -58,14 +58,7 @@ impl Circuits {
         for (settings, sources) in self.0 {
             let (connection, netlink, _) = rtnetlink::new_connection()?;
             tokio::spawn(connection);
-            let driver = Driver {
-                settings,
-                sources,
-                running: None,
-                out: Outbox::default(),
-                back_at: Tick::START,
-            };
-            tasks.spawn(driver.run(netlink, intake.clone(), stop.clone()));
+            tasks.spawn(Driver::new(settings, sources).run(netlink, intake.clone(), stop.clone()));
         }
         while tasks.join_next().await.transpose()?.is_some() {}
         stop.cancelled().await;
@@ -89,6 +82,10 @@ struct Running {
 }
 
 impl Driver {
+    fn new(settings: Settings, sources: Vec<Arc<Source>>) -> Self {
+        Self { settings, sources, running: None, out: Outbox::default(), back_at: Tick::START }
+    }
+
     async fn run(mut self, netlink: rtnetlink::Handle, intake: Intake, stop: CancellationToken) {
         let (mut poll, mut buffer) = (tokio::time::interval(INTERFACE_POLL), vec![0; 1 << 16]);
         poll.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -98,7 +95,10 @@ impl Driver {
             tokio::select! {
                 biased;
                 () = stop.cancelled() => break,
-                _ = poll.tick() => self.follow(Interface::find(&netlink, &self.settings.interface).await),
+                _ = poll.tick() => {
+                    let found = Interface::find(&netlink, &self.settings.interface).await;
+                    self.follow(found, clock::now().tick);
+                }
                 permit = intake.reserve(), if !self.out.reports.is_empty() => match (permit, self.out.reports.pop_front()) {
                     (Ok(permit), Some(report)) => permit.send(report),
                     _ => break,
@@ -126,18 +126,19 @@ impl Driver {
         }
         send(socket, &mut self.out);
         if let Some(cause) = self.out.leaving.take() {
-            self.back_at = clock::now().tick + ABSENCE;
-            self.leave(Some(format!(
-                "{cause}; tedd has left the circuit for {}s",
-                ABSENCE.as_secs()
-            )));
+            self.stay_away(&cause, clock::now().tick);
         }
     }
 
-    fn follow(&mut self, found: Result<Interface, String>) {
+    fn stay_away(&mut self, cause: &str, now: Tick) {
+        self.back_at = now + ABSENCE;
+        self.leave(Some(format!("{cause}; tedd has left the circuit for {}s", ABSENCE.as_secs())));
+    }
+
+    fn follow(&mut self, found: Result<Interface, String>, now: Tick) {
         let unchanged =
             self.running.as_ref().is_some_and(|running| found.as_ref() == Ok(&running.interface));
-        if unchanged || clock::now().tick < self.back_at {
+        if unchanged || now < self.back_at {
             return;
         }
         self.leave(None);
@@ -192,5 +193,26 @@ fn send(socket: &UdpSocket, out: &mut Outbox) {
             Some(to) => socket.send_to(&bytes, &SocketAddrV4::new(to, 0).into()),
             None => socket.send(&bytes),
         };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{super::testing, *};
+    use crate::wire::ospf::Sender;
+
+    #[test]
+    fn a_circuit_that_was_left_is_not_looked_at_for_five_minutes() {
+        let sender = Sender { router_id: [10, 0, 0, 9].into(), area: [0; 4].into(), key: None };
+        let ospf = ospf::Settings { sender, hello_interval: 10, dead_interval: 40 };
+        let settings = testing::settings(ProtocolSettings::Ospf(ospf), false);
+        let (settings, sources) = Circuits::new(vec![settings], &Sources::default(), 0).0.remove(0);
+        let mut driver = Driver::new(settings, sources);
+        driver.stay_away("it is full", Tick::START);
+        let errors = [299, 300].map(|seconds| {
+            driver.follow(Err("it is down".into()), Tick::START + Duration::from_secs(seconds));
+            driver.sources[0].health().last_error.clone().unwrap().1
+        });
+        assert_eq!(errors, ["it is full; tedd has left the circuit for 300s", "it is down"]);
     }
 }

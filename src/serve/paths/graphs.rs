@@ -48,10 +48,10 @@ impl Graphs {
         Arc::clone(kept.insert(graph))
     }
 
-    pub fn drop_idle(&self) {
+    pub fn drop_idle(&self, now: Instant) {
         // They are freed outside the lock.
         let _idle: Vec<_> =
-            lock(&self.slots).extract_if(.., |(_, used, _)| used.elapsed() >= IDLE).collect();
+            lock(&self.slots).extract_if(.., |(_, used, _)| *used + IDLE <= now).collect();
     }
 
     fn slot(&self, lens: Lens) -> Slot {
@@ -65,5 +65,26 @@ impl Graphs {
         }
         slots.push((lens, Instant::now(), Arc::clone(&slot)));
         slot
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        model::Now,
+        ted::{damping::Damping, tests::Lab},
+    };
+
+    #[test]
+    fn a_graph_is_dropped_after_five_idle_minutes() {
+        let lab = Lab::from(1, Damping::off(), Vec::new(), Now::START);
+        let (graphs, before) =
+            (Graphs::new(Published::new(lab.ted.snapshot()).into()), Instant::now());
+        let graph = Arc::downgrade(&graphs.latest(Lens::default()));
+        graphs.drop_idle(before + Duration::from_secs(299));
+        assert!(graph.upgrade().is_some());
+        graphs.drop_idle(Instant::now() + Duration::from_secs(300));
+        assert!(graph.upgrade().is_none());
     }
 }

@@ -118,7 +118,7 @@ impl Workers {
         loop {
             tokio::time::sleep(IDLE / 4).await;
             let workers = Arc::clone(&self);
-            tokio::task::spawn_blocking(move || workers.graphs.drop_idle());
+            tokio::task::spawn_blocking(move || workers.graphs.drop_idle(Instant::now()));
         }
     }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use tedd::wire::pcep;
 
 use super::*;
-use crate::pcep::{PCEP, client};
+use crate::pcep::{Net, PCEP, client};
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "waits for 150 s"]
@@ -32,6 +32,10 @@ async fn clients_that_stall_are_ended_each_in_its_time() {
     pki::issue(folder.path(), "ca", &["server"]);
     let other = Daemon::within(folder);
     let mut silent_pcc = client::Pcc::on(client::connect(other.pcep.unwrap(), "127.0.0.1"));
+    let mut without_handshake = client::Pcc::on(client::connect(other.pcep.unwrap(), "127.0.0.2"));
+    without_handshake.send(pcep::Kind::START_TLS, [pcep::Body::Close(0); 0]);
+    let net = Net::new("");
+    let _deaf_pcc = ask_without_reading(&net);
     let mut silent_peer = Router::dial(other.bgp.unwrap(), "127.0.0.1", 255);
 
     idle.read_to_end(&mut Vec::new()).unwrap();
@@ -52,9 +56,30 @@ async fn clients_that_stall_are_ended_each_in_its_time() {
     assert!(reset.contains("nothing was read for too long"), "{reset}");
     let said = Vec::from_iter(std::iter::from_fn(|| silent_pcc.next()));
     assert_eq!(said.last(), Some(&pcep::Message::error(pcep::Code(25, 5))));
+    without_handshake.expect(pcep::Kind::START_TLS);
+    assert_eq!(without_handshake.next(), None);
+    assert!(other.process.log().contains("TLS has failed: timed out"));
+    net.pcc_when("the end", |pcc| pcc.last_error.contains("Connection timed out"));
     let kinds = Vec::from_iter(std::iter::from_fn(|| silent_peer.receive()).map(|(kind, _)| kind));
     assert!(
         !kinds.contains(&(Type::Keepalive as u8))
             && other.status_when("a status", |_| true).sources[0].last_error.contains("OPEN")
     );
+}
+
+/// Sends requests, each with much to send back, until the daemon no longer reads them.
+fn ask_without_reading(net: &Net) -> client::Pcc {
+    let stream = client::connect(net.daemon.pcep.unwrap(), "127.0.0.1");
+    stream.set_write_timeout(Some(Duration::from_secs(2))).unwrap();
+    let open = pcep::Open { keepalive: 0, dead_timer: 0, ..client::stateless() };
+    let mut pcc = client::Pcc::on(stream).greet(open).unwrap();
+    let is_blocked = (1..100_000).any(|id| {
+        let mut objects =
+            client::request(pcep::Rp { id, ..client::rp(0) }, client::ends(1, 4), &[]);
+        objects.push(client::other(99, 1, &[0; 3996]).into());
+        let request = pcep::Message::new(pcep::Kind::REQUEST, objects).encode().unwrap();
+        pcc.stream.write_all(&request).is_err()
+    });
+    assert!(is_blocked);
+    pcc
 }

@@ -18,6 +18,27 @@ async fn searches_wait_for_their_turn_until_a_client_has_too_many_calls() {
 }
 
 #[test]
+fn the_calls_of_all_clients_together_are_limited() {
+    raise_open_files();
+    let (csv, sum) = knapsack();
+    let daemon =
+        from_csv("limits.watchers = 1\n[paths]\nmax_time = \"50s\"\nmax_searches = 1\n", &csv);
+    let bounds = impossible(sum).constraints.unwrap();
+    let [delay, variation] =
+        [bounds.max_delay_us, bounds.max_delay_variation_us].map(Option::unwrap);
+    let _waiting = Vec::from_iter((0..1026).map(|number| {
+        let mut stream = Router::dial(daemon.http, &format!("127.0.0.{}", 2 + number / 100), 64).0;
+        let query = format!("from=n0&to=n60&max_delay={delay}us&max_delay_variation={variation}us");
+        let request = format!("GET /api/v1/path?{query} HTTP/1.0\r\n\r\n");
+        std::io::Write::write_all(&mut stream, request.as_bytes()).map(|()| stream).unwrap()
+    }));
+    let cause = "serving its limit of 1025 calls at once";
+    wait_for("a refusal", || daemon.process.log().contains(cause).then_some(()));
+    let (code, body) = daemon.get("/api/v1/status");
+    assert!(code == 503 && body.contains(cause), "{body}");
+}
+
+#[test]
 fn a_ninth_graph_takes_the_place_of_the_one_used_longest_ago() {
     let daemon = from_csv("", DIAMOND);
     let builds = |topologies: &[u16]| {

@@ -232,7 +232,7 @@ impl Net {
     }
 
     #[track_caller]
-    fn pcc_when(&self, what: &str, holds: impl Fn(&api::PccStatus) -> bool) -> api::PccStatus {
+    pub fn pcc_when(&self, what: &str, holds: impl Fn(&api::PccStatus) -> bool) -> api::PccStatus {
         wait_for(what, || {
             self.daemon
                 .status_when("a status", |_| true)

@@ -1,5 +1,7 @@
 //! One broker that works.
 
+use std::time::{Duration, Instant};
+
 use tedd::wire::bgp::withdrawal;
 
 use super::*;
@@ -124,10 +126,10 @@ fn a_second_publisher_is_reported_by_both_and_takes_over_when_the_first_has_gone
 
 #[test]
 #[ignore = "needs nats-server"]
-fn a_site_past_the_limit_is_refused() {
+fn a_site_past_the_limit_is_refused_and_left_alone_for_thirty_seconds() {
     let broker = Broker::alone();
-    let (_site, replica) =
-        (east(&broker, &[ring(20, 100)]), follower(&broker, "max_objects = 219"));
+    let ((site, _router), begun) = (east(&broker, &[ring(20, 100)]), Instant::now());
+    let replica = follower(&broker, "max_objects = 219");
     let status =
         replica.status_when("the refusal", |status| status.sources[0].protocol_state == "Refused");
     assert!(
@@ -135,6 +137,10 @@ fn a_site_past_the_limit_is_refused() {
             && status.links == 0
             && !status.synced
     );
+    drop(site);
+    let _smaller = east(&broker, &[ring(19, 100)]);
+    replica.status_when("the smaller site", |status| status.links == 190);
+    assert!(begun.elapsed() >= Duration::from_secs(30));
 }
 
 #[test]
