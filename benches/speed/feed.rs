@@ -9,10 +9,7 @@ use std::{
 
 use tedd::{
     api,
-    model::{
-        Bandwidth, Delay, Ends, Flagged, IgpId, IsisArea, LinkAttributes, LinkKey, LocalEnd, Loss,
-        Node, NodeKey, Protocol,
-    },
+    model::{Ends, IgpId, IsisArea, LinkKey, LocalEnd, Node, NodeKey, Protocol},
     wire::{bgp, bgpls::encode},
 };
 
@@ -151,29 +148,8 @@ pub fn node_nlri(router: usize) -> Vec<u8> {
     encode::node_nlri(&node_key(router))
 }
 
-/// With the classic attributes and all seven metrics.
 pub fn link(routers: usize, number: usize, micros: u32) -> Vec<u8> {
-    fn normal<T>(value: T) -> Option<Flagged<T>> {
-        Some(Flagged { value, anomalous: false })
-    }
-    let gigabits = |number: u64| Bandwidth::from_bps(number * 1_000_000_000);
-    let attributes = LinkAttributes {
-        igp_metric: Some(10),
-        te_metric: Some(20),
-        admin_group: Some(1),
-        max_bandwidth: Some(gigabits(10)),
-        max_reservable: Some(gigabits(8)),
-        unreserved: Some([gigabits(4); 8]),
-        delay: normal(Delay(micros)),
-        delay_range: normal([Delay(micros - 10), Delay(micros + 10)]),
-        delay_variation: Some(Delay(100)),
-        loss: normal(Loss::from_count(1000)),
-        residual: Some(gigabits(6)),
-        available: Some(gigabits(5)),
-        utilized: Some(gigabits(3)),
-        ..LinkAttributes::default()
-    };
-    bgp::announcement(&link_nlri(routers, number), &encode::link_attribute(&attributes))
+    bgp::announcement(&link_nlri(routers, number), &crate::values::attribute(micros))
 }
 
 /// Each router's links come together, as they do from a real one.

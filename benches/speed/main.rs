@@ -19,11 +19,12 @@ mod spread;
 mod subject;
 mod usage;
 
-#[allow(dead_code, reason = "the tests share it")]
 #[path = "../../tests/e2e/support/broker.rs"]
 mod broker;
 #[path = "../../tests/e2e/support/process.rs"]
 mod process;
+#[path = "../../tests/e2e/support/values.rs"]
+mod values;
 
 use std::time::Duration;
 

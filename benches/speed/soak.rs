@@ -1,5 +1,5 @@
-//! Peers that flap, ids that never come back, and watchers that come, stall and go. It fails unless
-//! memory and file descriptors stay flat, and the TED ends as what was sent.
+//! Peers and a broker that flap, ids that never come back, and watchers that come, stall and go. It
+//! fails unless memory and file descriptors stay flat, and the TED ends as what was sent.
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -13,9 +13,14 @@ use tedd::{
     api::{Client, Filter, Link, View, change::Object, watch_response::Event},
     wire::bgp,
 };
-use tokio::{sync::watch, task::JoinSet, time::sleep};
+use tokio::{
+    sync::watch,
+    task::JoinSet,
+    time::{sleep, timeout},
+};
 
 use crate::{
+    broker::Broker,
     feed,
     spread::Spread,
     subject::{Program, Subject},
@@ -28,35 +33,62 @@ const ROUTERS: usize = 2000;
 /// Too long for the routers' numbers to come round.
 const RING: usize = 1 << 24;
 const TICK: Duration = Duration::from_millis(50);
-/// How far the last quarter's median may lie above the second's.
+/// Each ends in a rest. Memory between the rests depends on who happens to stall or be away.
+const ROUNDS: u32 = 12;
+/// Longer than `stale_time`, and than the allocator takes to give memory back.
+const REST: Duration = Duration::from_secs(12);
+/// How far the least rest of the second half may lie above that of the first. A leak raises the least,
+/// and what the allocator happens to keep does not.
 const GROWTH: f64 = 1.1;
 
 pub async fn run(time: Duration) {
-    let (subject, mut random) = (Subject::start(Program::Tedd(SETTINGS)), Rng::with_seed(9552));
+    let (mut broker, mut is_away, mut outages) = (Broker::alone(), false, 0);
+    let settings = format!("{SETTINGS}\nnats = {{ url = {:?}, publish = \"east\" }}", broker.url());
+    let (subject, mut random) = (Subject::start(Program::Tedd(&settings)), Rng::with_seed(9552));
     let mut areas = [Area::new(100, &[1, 2]), Area::new(RING / 2, &[3])];
     let (last, mut visitors) = (watch::Sender::new(u64::MAX), JoinSet::new());
     let keeper = tokio::spawn(keep(subject.client().await, last.subscribe(), random.fork()));
-    let (begun, mut usage, mut visits) = (Instant::now(), Vec::new(), 0);
-    let idle_descriptors = subject.usage.descriptors();
-    while begun.elapsed() < time {
-        areas.iter_mut().for_each(|area| area.step(&subject, &mut random));
-        while let Some(visit) = visitors.try_join_next() {
-            visit.unwrap();
-            visits += 1;
+    let (mut rests, mut visits) = (Vec::new(), 0);
+    for _ in 0..ROUNDS {
+        let begun = Instant::now();
+        while begun.elapsed() < time / ROUNDS {
+            areas.iter_mut().for_each(|area| area.step(&subject, &mut random));
+            while let Some(visit) = visitors.try_join_next() {
+                visit.unwrap();
+            }
+            if visitors.len() < 12 {
+                visitors.spawn(visit(subject.client().await, random.fork()));
+                visits += 1;
+            }
+            if random.u32(..200) == 0 {
+                subject.get(random.choice(["/metrics", "/api/v1/snapshot"]).unwrap(), Vec::new());
+            }
+            if random.u32(..800) == 0 {
+                if is_away {
+                    broker.start_again()
+                } else {
+                    broker.kill()
+                }
+                (is_away, outages) = (!is_away, outages + u32::from(!is_away));
+            }
+            sleep(TICK).await;
         }
-        if visitors.len() < 12 {
-            visitors.spawn(visit(subject.client().await, random.fork()));
+        visitors.shutdown().await;
+        // This ends a stall.
+        last.send_replace(u64::MAX);
+        if std::mem::take(&mut is_away) {
+            broker.start_again();
         }
-        if random.u32(..200) == 0 {
-            subject.get(random.choice(["/metrics", "/api/v1/snapshot"]).unwrap(), Vec::new());
-        }
-        usage.push([subject.usage.megabytes(), subject.usage.descriptors() as f64]);
-        sleep(TICK).await;
+        areas.iter_mut().for_each(|area| area.connect_all(&subject));
+        sleep(REST).await;
+        let usage = subject.usage;
+        let (peak, resting, descriptors) =
+            (usage.peak_megabytes(), usage.megabytes(), usage.descriptors());
+        println!("peak {peak:.0} MB; at rest {resting:.0} MB and {descriptors} file descriptors");
+        rests.push([resting, descriptors as f64]);
+        usage.forget_peak();
     }
-    visitors.shutdown().await;
 
-    areas.iter_mut().for_each(|area| area.connect_all(&subject));
-    subject.usage.last_busy(|| true);
     let mut client = subject.client().await;
     let observed = client.snapshot(View::Observed, Filter::default()).await.unwrap();
     let delay = |link: &Link| link.attributes.as_ref()?.delay_us.filter(|_| !link.stale);
@@ -69,26 +101,23 @@ pub async fn run(time: Duration) {
     last.send_replace(announced.version);
     let (kept, resets) = keeper.await.unwrap();
     assert!(kept.into_values().eq(announced.links), "the watcher's links are not the TED's");
+    follow(&broker, client).await;
 
     let [updates, flaps] =
         [0, 1].map(|index| areas.iter().map(|area| area.counts[index]).sum::<usize>());
     println!(
-        "{updates} changes, {flaps} lost sessions, {visits} watchers, {resets} resets of the one that stayed"
+        "{updates} changes, {flaps} lost sessions, {outages} outages of the broker, {visits} watchers, {resets} resets of the one that stayed"
     );
-    println!("the TED equals what was sent, and that watcher's copy equals the TED");
     println!(
-        "file descriptors: {idle_descriptors} at the start, {} at the end",
-        subject.usage.descriptors()
+        "the TED equals what was sent, and that watcher's copy and a new follower equal the TED"
     );
     for (figure, name) in ["MB", "file descriptors"].into_iter().enumerate() {
-        let quarters = usage.chunks(usage.len().div_ceil(4));
-        let quarters =
-            Vec::from_iter(quarters.map(|part| Spread::of(part.iter().map(|one| one[figure]))));
-        println!(
-            "{name} by quarter: {}",
-            Vec::from_iter(quarters.iter().map(Spread::to_string)).join(", ")
-        );
-        assert!(quarters[3].median() <= GROWTH * quarters[1].median(), "{name} grew");
+        let [first, second] = [0, 1].map(|half| {
+            let rests = rests.iter().skip(half * rests.len() / 2).take(rests.len() / 2);
+            Spread::of(rests.map(|rest| rest[figure]))
+        });
+        println!("{name} at rest: {first} in the first half, {second} in the second");
+        assert!(second.percentile(0) <= GROWTH * first.percentile(0), "{name} grew");
     }
 }
 
@@ -166,6 +195,23 @@ impl Area {
     }
 }
 
+/// Fails unless a new follower comes to hold the values that the `site` announces.
+async fn follow(broker: &Broker, mut site: Client) {
+    let settings = format!("nats = {{ url = {:?}, follow = [\"east\"] }}", broker.url());
+    let (follower, begun) = (Subject::start(Program::Replica(&settings)), Instant::now());
+    let values = async |client: &mut Client| {
+        let links = client.snapshot(View::Announced, Filter::default()).await.unwrap().links;
+        BTreeMap::from_iter(links.into_iter().map(|link| (link.id, link.attributes)))
+    };
+    while values(&mut follower.client().await).await != values(&mut site).await {
+        // Until damping has let go of all, the site's values keep changing.
+        assert!(
+            begun.elapsed() < Duration::from_secs(300),
+            "the follower's links are not the TED's"
+        );
+    }
+}
+
 /// Reads for a while, perhaps stalls for longer than the daemon waits, and goes.
 async fn visit(mut client: Client, mut random: Rng) {
     let mut watch = client.watch(Filter::default(), None).await.unwrap();
@@ -211,7 +257,7 @@ async fn keep(
             _ => (links, resets) = (BTreeMap::new(), resets + 1),
         }
         if *last.borrow() == u64::MAX && random.u32(..4000) == 0 {
-            sleep(Duration::from_secs(random.u64(..80))).await;
+            let _ = timeout(Duration::from_secs(random.u64(..80)), last.changed()).await;
         }
     }
     (links, resets)

@@ -7,6 +7,7 @@ pub mod network;
 pub mod pki;
 pub mod process;
 mod router;
+mod values;
 
 use std::{
     io::{Read, Write},

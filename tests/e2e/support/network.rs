@@ -3,10 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use tedd::{
-    model::{
-        Bandwidth, Delay, Ends, Flagged, IgpId, IsisArea, LinkAttributes, LinkKey, LocalEnd, Loss,
-        Node, NodeKey, Protocol,
-    },
+    model::{Ends, IgpId, IsisArea, LinkKey, LocalEnd, Node, NodeKey, Protocol},
     wire::{bgp, bgpls::encode},
 };
 
@@ -43,29 +40,8 @@ pub fn link_nlri(from: u16, to: u16) -> Vec<u8> {
     )
 }
 
-/// A link with the classic attributes and all seven metrics, at an LBU of 30 %.
 pub fn link(from: u16, to: u16, micros: u32) -> Vec<u8> {
-    let gigabits = |number: u64| Bandwidth::from_bps(number * 1_000_000_000);
-    fn normal<T>(value: T) -> Option<Flagged<T>> {
-        Some(Flagged { value, anomalous: false })
-    }
-    let attributes = LinkAttributes {
-        igp_metric: Some(10),
-        te_metric: Some(20),
-        admin_group: Some(1),
-        max_bandwidth: Some(gigabits(10)),
-        max_reservable: Some(gigabits(8)),
-        unreserved: Some([gigabits(4); 8]),
-        delay: normal(Delay(micros)),
-        delay_range: normal([Delay(micros - 10), Delay(micros + 10)]),
-        delay_variation: Some(Delay(5)),
-        loss: normal(Loss::from_count(1000)),
-        residual: Some(gigabits(6)),
-        available: Some(gigabits(5)),
-        utilized: Some(gigabits(3)),
-        ..LinkAttributes::default()
-    };
-    bgp::announcement(&link_nlri(from, to), &encode::link_attribute(&attributes))
+    bgp::announcement(&link_nlri(from, to), &super::values::attribute(micros))
 }
 
 /// Named routers in a ring, each joined both ways to the next five: ten links for each.
