@@ -3,7 +3,7 @@
 use std::{pin::Pin, sync::Arc, time::Duration};
 
 use tokio::{
-    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
+    io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
     time::timeout,
 };
@@ -14,6 +14,7 @@ use super::{
     reply::{self, Reply},
     request::Request,
     settings::Peer,
+    stream::{PARTING, Stream, part},
     tls,
 };
 use crate::{
@@ -26,8 +27,6 @@ const READ_BYTES: usize = 16 << 10;
 const MAX_UNWRITTEN: usize = 256 << 10;
 /// How long what is sent may stay unacknowledged, or unread.
 const STALL: Duration = Duration::from_secs(120);
-/// For the last words on a connection, and for the last session to notice that it has ended.
-const PARTING: Duration = Duration::from_secs(1);
 
 type Answering = Pin<Box<dyn Future<Output = Reply> + Send>>;
 
@@ -66,10 +65,6 @@ pub async fn run(
     handle.lock().begin(peer, fingerprint, clock::now());
     drive(pce, handle, stream, stop).await;
 }
-
-trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
-
-impl<S: AsyncRead + AsyncWrite + Unpin + Send> Stream for S {}
 
 async fn drive(pce: &Arc<Pce>, handle: &Handle, stream: Box<dyn Stream>, stop: &CancellationToken) {
     let (mut reader, mut writer) = tokio::io::split(stream);
@@ -140,7 +135,7 @@ async fn drive(pce: &Arc<Pce>, handle: &Handle, stream: Box<dyn Stream>, stop: &
         tokio::task::yield_now().await;
     }
     drop(answering);
-    part(&mut reader.unsplit(writer), &output).await;
+    part(&mut *reader.unsplit(writer), &output).await;
 }
 
 async fn answer(pce: Arc<Pce>, pcc: std::net::IpAddr, request: Arc<Request>) -> Reply {
@@ -152,14 +147,4 @@ async fn answer(pce: Arc<Pce>, pcc: std::net::IpAddr, request: Arc<Request>) -> 
         .run(pcc, lens, 0, move |job| Ok(reply::answer(job, &request)))
         .await
         .unwrap_or(Reply::GaveUp)
-}
-
-/// Closing with input unread would reset the connection, and lose the last words.
-pub async fn part(stream: &mut (impl AsyncRead + AsyncWrite + Unpin), last_words: &[u8]) {
-    let parting = async {
-        stream.write_all(last_words).await?;
-        stream.shutdown().await?;
-        tokio::io::copy(stream, &mut tokio::io::sink()).await
-    };
-    let _ = timeout(PARTING / 2, parting).await;
 }

@@ -22,6 +22,7 @@ pub mod service;
 mod session;
 mod settings;
 mod steward;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod tls;

@@ -19,7 +19,7 @@ use tokio_rustls::{
     server::TlsStream,
 };
 
-use super::connection::part;
+use super::stream::part;
 use crate::{
     api::explain_tls,
     model::text::Hex,
