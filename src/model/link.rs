@@ -2,10 +2,8 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use smallvec::SmallVec;
-
 use super::{
-    AdjacencySid, DampingGroup, EndXSid, Field, LinkAttributes, LocalEnd, LrbuInputs,
+    AdjacencySid, DampingGroup, EndXSid, Field, LinkAttributes, LinkEnds, LrbuInputs,
     MissingReason, Msd, RawTlv, Traffic, Utilization, fill_each,
 };
 
@@ -117,94 +115,6 @@ impl Link {
             let sets = self.sets().iter().filter(move |set| set.scope.covers(application));
             sets.map(move |set| (application, &set.attributes))
         })
-    }
-}
-
-/// The interfaces at a link's two ends.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct LinkEnds {
-    pub local_addresses: SmallVec<[IpAddr; 1]>,
-    pub remote_addresses: SmallVec<[IpAddr; 1]>,
-    pub local_id: Option<u32>,
-    pub remote_id: Option<u32>,
-}
-
-impl LinkEnds {
-    pub fn local_end(&self) -> LocalEnd {
-        match (self.local_addresses.first(), self.local_id) {
-            (Some(&address), _) => LocalEnd::Address(address),
-            (None, Some(id)) => LocalEnd::LinkId(id),
-            (None, None) => LocalEnd::Unidentified,
-        }
-    }
-
-    /// Orders an IGP's addresses as BGP-LS does, and drops unspecified and link-local ones.
-    pub fn normalize(&mut self) {
-        let identifies_interface = |address: &mut IpAddr| match address {
-            IpAddr::V6(address) if address.is_unicast_link_local() => false,
-            address => !address.is_unspecified(),
-        };
-        for addresses in [&mut self.local_addresses, &mut self.remote_addresses] {
-            addresses.retain(identifies_interface);
-            addresses.sort_unstable();
-            addresses.dedup();
-            addresses.shrink_to_fit();
-        }
-    }
-
-    /// Whether `reverse`, a link the other way between the same nodes, can be this link's reverse:
-    /// some interface agrees, or none can be compared.
-    pub fn matches_reverse(&self, reverse: &Self) -> bool {
-        let ids = |ours: Option<u32>, theirs: Option<u32>| Some(ours? == theirs?);
-        let comparisons = [
-            share_address(&self.remote_addresses, &reverse.local_addresses),
-            share_address(&self.local_addresses, &reverse.remote_addresses),
-            ids(self.remote_id, reverse.local_id),
-            ids(self.local_id, reverse.remote_id),
-        ];
-        comparisons.contains(&Some(true)) || !comparisons.contains(&Some(false))
-    }
-
-    /// Whether two links of one router leave by the same interface, or `None` if unknown. Each
-    /// protocol may number the interfaces in its own way.
-    pub fn shares_interface(&self, other: &Self, same_protocol: bool) -> Option<bool> {
-        let ids = self.local_id.zip(other.local_id).map(|(ours, theirs)| ours == theirs);
-        match (share_address(&self.local_addresses, &other.local_addresses), ids) {
-            (_, Some(false)) if same_protocol => Some(false),
-            (None, Some(true)) => Some(true),
-            (addresses, _) => addresses,
-        }
-    }
-}
-
-/// Whether two lists have an address in common. `None` if they have no address family in common.
-fn share_address(ours: &[IpAddr], theirs: &[IpAddr]) -> Option<bool> {
-    let comparable = |v4| [ours, theirs].iter().all(|l| l.iter().any(|a| a.is_ipv4() == v4));
-    (comparable(true) || comparable(false)).then(|| ours.iter().any(|a| theirs.contains(a)))
-}
-
-impl From<LocalEnd> for LinkEnds {
-    fn from(end: LocalEnd) -> Self {
-        match end {
-            LocalEnd::Unidentified => Self::default(),
-            LocalEnd::Address(address) => {
-                Self { local_addresses: [address].into(), ..Self::default() }
-            }
-            LocalEnd::LinkId(id) => Self { local_id: Some(id), ..Self::default() },
-        }
-    }
-}
-
-impl super::FillMissing for LinkEnds {
-    fn fill_missing(&mut self, lower: &Self) {
-        if self.local_addresses.is_empty() {
-            self.local_addresses.clone_from(&lower.local_addresses);
-        }
-        if self.remote_addresses.is_empty() {
-            self.remote_addresses.clone_from(&lower.remote_addresses);
-        }
-        self.local_id.fill_missing(&lower.local_id);
-        self.remote_id.fill_missing(&lower.remote_id);
     }
 }
 

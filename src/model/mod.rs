@@ -5,6 +5,7 @@ mod attributes;
 mod id;
 mod key;
 mod link;
+mod link_ends;
 mod node;
 mod notes;
 mod observation;
@@ -24,7 +25,8 @@ pub use id::ParseIdError;
 pub use key::{
     IgpId, LinkKey, LocalEnd, NodeKey, ObjectKey, ObjectKind, PrefixKey, Protocol, SidKey,
 };
-pub use link::{Application, AttributeSet, Link, LinkDetails, LinkEnds, SetScope};
+pub use link::{Application, AttributeSet, Link, LinkDetails, SetScope};
+pub use link_ends::LinkEnds;
 pub use node::{IsisArea, Location, Node, NodeTopology};
 pub use observation::{Advert, Fault, FaultKind, Observation};
 pub use overlay::{LinkTarget, Overlay, OverlayParts};

@@ -89,6 +89,9 @@ pub struct Advert<K, O> {
     pub copy_id: u64,
     /// For a link, a digest of the descriptors that are not in its key. The same on every run.
     pub descriptor_digest: u32,
+    /// Whether the source may describe the same link again in other words, as a BGP speaker does
+    /// that relays several producers. An IGP, a file and a site list each link once.
+    pub may_repeat: bool,
     /// The size of its attributes on the wire, which counts towards the source's limit.
     pub wire_size: u16,
     /// Whether the source can no longer reach the router that advertised the object.
@@ -102,7 +105,15 @@ impl<K, O> Advert<K, O> {
     }
 
     fn new(key: K, value: Option<Arc<O>>, digest: u32, stale: bool) -> Self {
-        Self { key, value, copy_id: digest.into(), descriptor_digest: digest, wire_size: 0, stale }
+        Self {
+            key,
+            value,
+            copy_id: digest.into(),
+            descriptor_digest: digest,
+            may_repeat: false,
+            wire_size: 0,
+            stale,
+        }
     }
 }
 

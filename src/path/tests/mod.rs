@@ -55,7 +55,15 @@ fn key(number: u8) -> NodeKey {
 
 fn advert<K, V>(key: K, value: V) -> Advert<K, V> {
     let value = Some(value.into());
-    Advert { key, value, copy_id: 0, descriptor_digest: 0, wire_size: 100, stale: false }
+    Advert {
+        key,
+        value,
+        copy_id: 0,
+        descriptor_digest: 0,
+        may_repeat: false,
+        wire_size: 100,
+        stale: false,
+    }
 }
 
 /// The advertisement of a router. Router 1 is named `r1`, and has the router id 10.255.0.1.

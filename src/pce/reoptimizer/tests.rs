@@ -74,6 +74,7 @@ impl Network {
                 value,
                 copy_id: 0,
                 descriptor_digest: 0,
+                may_repeat: false,
                 wire_size: 100,
                 stale: false,
             })

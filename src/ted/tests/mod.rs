@@ -178,7 +178,15 @@ pub fn between(
 /// An advertisement over a single path, or with `None` a withdrawal.
 fn plain<K, O>(key: K, value: Option<O>) -> Advert<K, O> {
     let value = value.map(Arc::new);
-    Advert { key, value, copy_id: 0, descriptor_digest: 0, wire_size: 1, stale: false }
+    Advert {
+        key,
+        value,
+        copy_id: 0,
+        descriptor_digest: 0,
+        may_repeat: false,
+        wire_size: 1,
+        stale: false,
+    }
 }
 
 /// The link from node 1 to node 2.

@@ -222,7 +222,15 @@ impl AdvertBuilder<'_> {
             value
         });
         let Self { copy_id, wire_size, .. } = *self;
-        Advert { key, value, copy_id, descriptor_digest: 0, wire_size, stale: false }
+        Advert {
+            key,
+            value,
+            copy_id,
+            descriptor_digest: 0,
+            may_repeat: true,
+            wire_size,
+            stale: false,
+        }
     }
 
     fn read<O: FromAttribute>(&mut self) -> O {
