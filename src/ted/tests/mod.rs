@@ -170,6 +170,7 @@ pub fn between(
         value: Some(link.into()),
         copy_id: far.into(),
         descriptor_digest: far.into(),
+        may_repeat: true,
         wire_size: 100,
         stale: false,
     }
