@@ -166,7 +166,7 @@ impl Daemon {
             config.paths.clone(),
             config.pcep.clone(),
         );
-        *lock(&state.descriptions) = config.descriptions.clone();
+        *lock(&state.descriptions) = Arc::new(config.descriptions.clone());
         state.layouts.set_locations(config.router_locations.clone());
         let stop = state.stop.clone();
 

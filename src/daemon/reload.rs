@@ -62,7 +62,7 @@ impl Reloader {
         for (listener, settings) in self.state.listeners.iter().zip([&config.grpc, &config.http]) {
             listener.set_policy(settings.policy());
         }
-        *lock(&self.state.descriptions) = config.descriptions;
+        *lock(&self.state.descriptions) = Arc::new(config.descriptions);
         self.state.layouts.set_locations(config.router_locations);
         self.override_manager.update_listing(config.is_writable);
         let mut overrides = self.settings_overrides.clone();

@@ -58,7 +58,7 @@ pub struct AppState {
     /// The gRPC listener and the HTTP listener.
     pub listeners: [Arc<Listener>; 2],
     pub reload_error: Mutex<String>,
-    pub descriptions: Mutex<peer_descriptions::Descriptions>,
+    pub descriptions: Mutex<Arc<peer_descriptions::Descriptions>>,
     started: SystemTime,
     watchers: Arc<Quota>,
     fanout: Arc<Fanout>,

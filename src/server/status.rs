@@ -1,5 +1,7 @@
 //! The daemon's status, with hints at the usual mistakes.
 
+use std::sync::Arc;
+
 use super::{AppState, peer_descriptions::Descriptions};
 use crate::{
     api::{self, convert},
@@ -15,7 +17,7 @@ impl AppState {
     pub(super) fn status(&self, snapshot: &Snapshot) -> api::Status {
         let mut all = self.sources.all();
         all.retain(|source| source.kind != SourceKind::Restored || source.all_objects() > 0);
-        let descriptions = lock(&self.descriptions);
+        let descriptions = Arc::clone(&lock(&self.descriptions));
         let sources: Vec<_> =
             all.iter().map(|source| source_status(source, &descriptions)).collect();
         let mut hints = self.sources.hints.all();
