@@ -40,7 +40,7 @@ impl SearchOutcome {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     /// The time and the memory that one search may use.
     pub max_time: Duration,
@@ -48,6 +48,12 @@ pub struct Limits {
     /// How many requests run at once. One client may use half of them. Background searches have
     /// a quarter as many permits on top.
     pub max_searches: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { max_time: Duration::from_secs(5), max_bytes: 128 << 20, max_searches: 8 }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]

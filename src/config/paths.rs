@@ -9,6 +9,7 @@ use super::{
     values::{Int, Size, Timespan},
 };
 use crate::{
+    compute::Limits,
     server::paths::{ExpandCodes, Settings},
     wire::ero::{ASSIGNED_TYPES, DraftTypes},
 };
@@ -42,27 +43,28 @@ struct Expand {
 
 impl Section {
     pub fn validate(self) -> Result<Settings> {
-        let default = Settings::default();
+        let default = Limits::default();
         let max_bytes = self.max_memory.map(|size| size.0.try_into().unwrap_or(usize::MAX));
-        let settings = Settings {
+        let limits = Limits {
             max_time: self.max_time.map_or(default.max_time, |time| time.0),
             max_bytes: max_bytes.unwrap_or(default.max_bytes),
             max_searches: self.max_searches.map_or(default.max_searches, |count| count.0),
-            codes: self.expand.validate(default.codes)?,
         };
+        let codes = self.expand.validate()?;
         // The search must end before the call does, which times out after 60s.
-        if !(Duration::from_millis(1)..=Duration::from_secs(50)).contains(&settings.max_time) {
+        if !(Duration::from_millis(1)..=Duration::from_secs(50)).contains(&limits.max_time) {
             Err(Cause::expected("1ms to 50s").of("paths.max_time"))
-        } else if settings.max_bytes < 1_000_000 {
+        } else if limits.max_bytes < 1_000_000 {
             Err(Cause::expected("1MB or more").of("paths.max_memory"))
         } else {
-            Ok(settings)
+            Ok(Settings { limits, codes })
         }
     }
 }
 
 impl Expand {
-    fn validate(self, default: ExpandCodes) -> Result<ExpandCodes> {
+    fn validate(self) -> Result<ExpandCodes> {
+        let default = ExpandCodes::default();
         let kind = |given: Option<SubobjectType>, default: u8, key: &str| match given {
             Some(Int(kind)) if ASSIGNED_TYPES.contains(&kind) => {
                 let form = format!("a type other than the standard ones, {ASSIGNED_TYPES:?}");

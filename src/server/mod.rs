@@ -84,7 +84,7 @@ impl AppState {
     ) -> Arc<Self> {
         let stop = CancellationToken::new();
         let watchers = Quota::new("watchers", watchers);
-        let pool = SearchPool::new(paths.limits(), Arc::clone(&snapshots), stop.clone());
+        let pool = SearchPool::new(paths.limits, Arc::clone(&snapshots), stop.clone());
         Arc::new(Self {
             pce: pcep.map(|settings| Pce::new(settings, Arc::clone(&snapshots), Arc::clone(&pool))),
             search_pool: pool,

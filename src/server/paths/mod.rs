@@ -6,7 +6,7 @@ pub mod request;
 pub mod response;
 mod watch;
 
-use std::{net::IpAddr, sync::Arc, time::Duration};
+use std::{net::IpAddr, sync::Arc};
 
 use tonic::{Request, Response, Status};
 
@@ -27,31 +27,11 @@ use crate::{
     path::{self, ResolvedRequest},
 };
 
-/// The `[paths]` settings. [`compute::Limits`] describes the limits.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// The `[paths]` settings.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Settings {
-    pub max_time: Duration,
-    pub max_bytes: usize,
-    pub max_searches: usize,
+    pub limits: compute::Limits,
     pub codes: ExpandCodes,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            max_time: Duration::from_secs(5),
-            max_bytes: 128 << 20,
-            max_searches: 8,
-            codes: ExpandCodes::default(),
-        }
-    }
-}
-
-impl Settings {
-    pub fn limits(&self) -> compute::Limits {
-        let Self { max_time, max_bytes, max_searches, .. } = *self;
-        compute::Limits { max_time, max_bytes, max_searches }
-    }
 }
 
 impl From<PoolError> for Status {
