@@ -102,6 +102,7 @@ pub fn node(key: &m::NodeKey, node: &m::Node) -> api::Node {
     let needs_note = |reason: &m::MissingReason| {
         !key.is_pseudonode() || *reason != m::MissingReason::NoAttribute
     };
+    let reason = node.missing_reason.as_ref().filter(|reason| needs_note(reason));
     let degrees = node.location.map(m::Location::degrees);
     api::Node {
         id: id_string(key),
@@ -114,7 +115,7 @@ pub fn node(key: &m::NodeKey, node: &m::Node) -> api::Node {
         area: key.area.map(|area| area.to_string()),
         igp_router_id: key.igp_id.to_string(),
         overload: node.is_overloaded(),
-        notes: notes(node.missing_reason.as_ref().filter(|reason| needs_note(reason))),
+        notes: m::stored_notes(reason, node.deviations),
         details: non_default(details).map(Box::new),
         location: degrees.map(|[latitude, longitude]| api::Location { latitude, longitude }),
         ..Default::default()
@@ -184,7 +185,7 @@ pub fn prefix(key: &m::PrefixKey, prefix: &m::Prefix) -> api::Prefix {
         protocol: protocol(key.node.protocol).into(),
         topology_id: key.topology.into(),
         metric: prefix.metric,
-        notes: notes(prefix.missing_reason.as_ref()),
+        notes: m::stored_notes(prefix.missing_reason.as_ref(), prefix.deviations),
         details: non_default(details),
         ..Default::default()
     }
@@ -208,7 +209,7 @@ pub fn srv6_sid(key: &m::SidKey, sid: &m::Srv6Sid) -> api::Srv6Sid {
             router_id: peer.router_id.to_string(),
         }),
         unknown_tlvs: map_all(&sid.unknown, raw_tlv),
-        notes: notes(sid.missing_reason.as_ref()),
+        notes: m::stored_notes(sid.missing_reason.as_ref(), sid.deviations),
         ..Default::default()
     }
 }
@@ -363,10 +364,6 @@ fn msd(msd: &m::Msd) -> api::Msd {
 
 fn raw_tlv(tlv: &m::RawTlv) -> api::RawTlv {
     api::RawTlv { r#type: tlv.kind.into(), value: Hex(&tlv.value).to_string() }
-}
-
-fn notes(reason: Option<&m::MissingReason>) -> Vec<String> {
-    reason.map(m::MissingReason::notes).unwrap_or_default()
 }
 
 fn map_all<T, U>(items: &[T], convert: impl Fn(&T) -> U) -> Vec<U> {

@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::{
     filter::Filter,
     names::{self, Names},
+    notes,
     output::{Output, Table, flags, or_dash},
 };
 use crate::{
@@ -176,7 +177,7 @@ pub fn link_flags(link: &api::Link) -> String {
         (link.stale, "stale"),
         (link.drained, "drained"),
         (!link.two_way, "one-way"),
-        (!link.notes.is_empty(), "notes"),
+        (notes::need_attention(&link.notes), "notes"),
     ])
 }
 

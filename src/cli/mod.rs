@@ -16,6 +16,7 @@ mod log;
 mod lsps;
 mod names;
 mod nodes;
+mod notes;
 mod output;
 mod overrides;
 mod path;

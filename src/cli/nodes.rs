@@ -7,6 +7,7 @@ use super::{
     filter::Filter,
     links::{self, SortKey},
     names::{self, Names},
+    notes,
     output::{Fields, Output, Table, comma_list, flags, or_dash},
 };
 use crate::api::{self, Client, ObjectKind, View};
@@ -94,11 +95,14 @@ pub async fn show(
     if !snapshot.prefixes.is_empty() {
         out.line("")?;
         out.table(prefix_table(&snapshot.prefixes))?;
+        let name = |prefix: &api::Prefix| prefix.prefix.clone();
+        notes::print(&snapshot.prefixes, "prefixes", name, |prefix| &prefix.notes, out)?;
     }
     if !snapshot.srv6_sids.is_empty() {
         let table = Table::new(&snapshot.srv6_sids).text("SRV6 SID", |sid| sid.sid.clone());
         out.line("")?;
         out.table(table.text("DETAILS", |sid| details::srv6_sid(sid).inline()))?;
+        notes::print(&snapshot.srv6_sids, "SIDs", |sid| sid.sid.clone(), |sid| &sid.notes, out)?;
     }
     Ok(())
 }
@@ -120,6 +124,6 @@ pub fn node_flags(node: &api::Node) -> String {
         (node.pseudonode, "pseudonode"),
         (node.overload, "overload"),
         (node.stale, "stale"),
-        (!node.notes.is_empty(), "notes"),
+        (notes::need_attention(&node.notes), "notes"),
     ])
 }

@@ -11,7 +11,7 @@ use encoding_rs::Encoding;
 use super::{
     links::{self, SortKey},
     names::Names,
-    nodes,
+    nodes, notes,
     output::Output,
     snapshot::{Format, export},
     status,
@@ -158,11 +158,11 @@ fn print_tables(mut snapshot: api::Snapshot, out: &mut Output) -> io::Result<()>
         links::print_table(&snapshot.links, &names, false, out)?;
         out.line("")?;
     }
-    for link in &snapshot.links {
-        for note in &link.notes {
-            out.escaped_line(&format!("{}: {note}", names.link(link)))?;
-        }
-    }
-    let api::Snapshot { nodes, links, prefixes, .. } = &snapshot;
+    let api::Snapshot { nodes, links, prefixes, srv6_sids, .. } = &snapshot;
+    notes::print(nodes, "nodes", |node| names.node(&node.id), |node| &node.notes, out)?;
+    notes::print(links, "links", |link| names.link(link), |link| &link.notes, out)?;
+    let name = |prefix: &api::Prefix| format!("{} at {}", prefix.prefix, names.node(&prefix.node));
+    notes::print(prefixes, "prefixes", name, |prefix| &prefix.notes, out)?;
+    notes::print(srv6_sids, "SIDs", |sid| sid.sid.clone(), |sid| &sid.notes, out)?;
     out.line(status::object_counts(nodes.len(), links.len(), prefixes.len()))
 }

@@ -3,7 +3,7 @@
 use std::{net::IpAddr, sync::Arc};
 
 use super::{
-    AdjacencySid, DampingGroup, EndXSid, Field, LinkAttributes, LinkEnds, LrbuInputs,
+    AdjacencySid, DampingGroup, Deviations, EndXSid, Field, LinkAttributes, LinkEnds, LrbuInputs,
     MissingReason, Msd, RawTlv, Traffic, Utilization, fill_each,
 };
 
@@ -134,6 +134,7 @@ pub struct LinkDetails {
     pub unknown_descriptors: Vec<RawTlv>,
     /// The IGP metric that the routers use, if another daemon has overridden it.
     pub advertised_igp_metric: Option<u32>,
+    pub deviations: Deviations,
     pub missing_reason: Option<MissingReason>,
 }
 
@@ -154,7 +155,8 @@ fill_each!(LinkDetails {
     sets,
     unknown,
     unknown_descriptors,
-    advertised_igp_metric
+    advertised_igp_metric,
+    deviations
 });
 
 /// Values that hold for some applications, or for one member of a bundle.

@@ -2,6 +2,7 @@
 
 mod advertisement;
 mod attributes;
+mod deviation;
 mod id;
 mod key;
 mod link;
@@ -21,6 +22,7 @@ mod utilization;
 
 pub use advertisement::{AdvertisedLink, NodeAdvertisement};
 pub use attributes::{DampingGroup, Field, FieldSet, Flagged, LinkAttributes};
+pub use deviation::{Deviation, Deviations, HasDeviations};
 pub use id::ParseIdError;
 pub use key::{
     IgpId, LinkKey, LocalEnd, NodeKey, ObjectKey, ObjectKind, PrefixKey, Protocol, SidKey,
@@ -28,6 +30,7 @@ pub use key::{
 pub use link::{Application, AttributeSet, Link, LinkDetails, SetScope};
 pub use link_ends::LinkEnds;
 pub use node::{IsisArea, Location, Node, NodeTopology};
+pub use notes::{is_harmless_note, stored_notes};
 pub use observation::{Advert, Fault, FaultKind, Observation};
 pub use overlay::{LinkTarget, Overlay, OverlayParts};
 pub use prefix::{Prefix, Srv6Sid};

@@ -3,7 +3,8 @@
 use std::{fmt, net::IpAddr, str::FromStr};
 
 use super::{
-    FlexAlgoDefinition, LabelRange, MissingReason, Msd, NodeKey, ParseIdError, RawTlv, fill_each,
+    Deviations, FlexAlgoDefinition, LabelRange, MissingReason, Msd, NodeKey, ParseIdError, RawTlv,
+    fill_each,
     text::{Hex, from_hex},
 };
 
@@ -24,6 +25,7 @@ pub struct Node {
     pub flex_algos: Vec<FlexAlgoDefinition>,
     pub location: Option<Location>,
     pub unknown: Vec<RawTlv>,
+    pub deviations: Deviations,
     pub missing_reason: Option<MissingReason>,
 }
 
@@ -42,7 +44,8 @@ fill_each!(Node {
     srv6_flags,
     flex_algos,
     location,
-    unknown
+    unknown,
+    deviations
 });
 
 impl Node {

@@ -1,8 +1,11 @@
-//! A link's notes, which say why a value is missing or suspect.
+//! Notes, which say why a value is missing or suspect, and which of them are harmless.
 //!
-//! Notes are derived from the values that they concern, so they are damped along with them.
+//! A link's notes are derived from the values that they concern, so they are damped along with them.
 
-use super::{Bandwidth, Delay, Field, Link, LinkAttributes, LrbuInputs, MissingReason, Traffic};
+use super::{
+    Bandwidth, Delay, Deviations, Field, Link, LinkAttributes, LrbuInputs, MissingReason, Traffic,
+    deviation,
+};
 
 // These three notes are read back from files and from other daemons' feeds, so their text is fixed.
 const LRBU_FROM_LOWER_SOURCE: &str =
@@ -21,11 +24,36 @@ const DERIVED: [&str; 7] = [
     "below the minimum delay",
 ];
 const SATURATED: &str = "is the most that can be advertised, and may be greater";
+/// Stands between the names of an attribute and of the application that it is taken from.
+const BORROWED: &str = " taken from the attributes for ";
+/// How harmless notes start. Networks without RSVP-TE have no LRBU on any link, and many routers
+/// measure no delay variation.
+const HARMLESS: [&str; 5] = [
+    deviation::NOTE_PREFIX,
+    "no LRBU:",
+    "no delay variation: the router sent 0",
+    LRBU_FROM_LOWER_SOURCE,
+    ESTIMATED,
+];
+
+/// Whether `note` describes something that is normal in a healthy network, where it may be on every
+/// object. This goes by the text, which is all that files and other daemons pass on.
+pub fn is_harmless_note(note: &str) -> bool {
+    HARMLESS.iter().any(|start| note.starts_with(start)) || note.contains(BORROWED)
+}
+
+/// The notes that are stored with an object of any kind.
+pub fn stored_notes(reason: Option<&MissingReason>, deviations: Deviations) -> Vec<String> {
+    let mut notes = reason.map(MissingReason::notes).unwrap_or_default();
+    notes.extend(deviations.notes());
+    notes
+}
 
 impl Link {
     pub fn notes(&self) -> Vec<String> {
-        let reason = self.details.as_ref().and_then(|details| details.missing_reason.as_ref());
-        let mut notes: Vec<String> = reason.map(MissingReason::notes).unwrap_or_default();
+        let mut notes = self.details.as_ref().map_or_else(Vec::new, |details| {
+            stored_notes(details.missing_reason.as_ref(), details.deviations)
+        });
         self.note_origins(&mut notes);
         note_limits(&self.attributes, &mut notes);
         self.note_utilization(&mut notes);
@@ -34,6 +62,10 @@ impl Link {
 
     /// Keeps a file's notes, except those that follow from the values, which may have been edited.
     pub fn import_notes(&mut self, mut notes: Vec<String>) {
+        let deviations = Deviations::take_from(&mut notes);
+        if !deviations.is_empty() {
+            self.details_mut().deviations = deviations;
+        }
         let is_estimated = notes.iter().any(|note| note == ESTIMATED);
         let has_delay = self.attributes.delay.is_some();
         self.attributes.estimated.set(Field::Delay, is_estimated && has_delay);
@@ -68,7 +100,7 @@ impl Link {
         }));
         notes.extend(attributes.borrowed.iter().map(|field| {
             let set = self.asla_fallback(field).map_or("an application", |(set, _)| set.label());
-            format!("{} taken from the attributes for {set} (ASLA)", field.label())
+            format!("{}{BORROWED}{set} (ASLA)", field.label())
         }));
         let outdated = attributes.outdated.iter();
         notes.extend(outdated.map(|field| format!("{} taken from a stale source", field.label())));
@@ -145,6 +177,49 @@ fn note_limits(attributes: &LinkAttributes, notes: &mut Vec<String>) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::{AttributeSet, Deviation, Flagged, HasDeviations, SetScope};
+
+    #[test]
+    fn a_deviation_stands_beside_a_real_note_and_is_read_back_once() {
+        let mut link = Link::default();
+        link.details_mut().missing_reason = Some(MissingReason::TlvSkipped("too short".into()));
+        link.deviations_mut().insert(Deviation::DescriptorOrder);
+        let notes = link.notes();
+        assert_eq!(Vec::from_iter(notes.iter().map(|note| is_harmless_note(note))), [false, true]);
+
+        let mut copy = Link::default();
+        copy.import_notes(notes.clone());
+        copy.deviations_mut().insert(Deviation::DescriptorOrder);
+        assert_eq!(copy.notes(), notes);
+    }
+
+    #[test]
+    fn a_deviation_that_only_a_later_version_knows_is_kept_and_harmless() {
+        let note = "read anyway: something new";
+        let mut link = Link::default();
+        link.import_notes(vec![note.into()]);
+        assert_eq!(link.notes(), [note]);
+        assert!(is_harmless_note(note));
+    }
+
+    #[test]
+    fn the_notes_of_a_healthy_segment_routing_link_are_harmless() {
+        let mut set = AttributeSet::new(SetScope::AllApplications);
+        set.attributes.delay = Some(Flagged { value: Delay(100), anomalous: false });
+        set.attributes.unusable.set(Field::DelayVariation, true);
+        let mut link = Link::default();
+        link.details_mut().sets.push(set);
+        link.attributes.max_bandwidth = Some(Bandwidth::from_bps(1000));
+        link.attributes.utilized = Some(Bandwidth::from_bps(500));
+        link.fill_from_asla();
+        assert_eq!(link.notes().len(), 3);
+        assert!(link.notes().iter().all(|note| is_harmless_note(note)));
+
+        link.attributes.utilized = Some(Bandwidth::from_bps(1500));
+        let mut notes = link.notes();
+        notes.retain(|note| !is_harmless_note(note));
+        assert_eq!(notes, ["LBU is over 100 %"]);
+    }
 
     #[test]
     fn a_note_that_another_version_words_differently_is_not_repeated() {

@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 
 use super::{
-    Behavior, FlexAlgoMetric, Locator, MissingReason, PrefixRange, PrefixSid, RawTlv, SidStructure,
-    Srv6Peer, fill_each,
+    Behavior, Deviations, FlexAlgoMetric, Locator, MissingReason, PrefixRange, PrefixSid, RawTlv,
+    SidStructure, Srv6Peer, fill_each,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -21,6 +21,7 @@ pub struct Prefix {
     pub flex_algo_metrics: Vec<FlexAlgoMetric>,
     pub locator: Option<Box<Locator>>,
     pub unknown: Vec<RawTlv>,
+    pub deviations: Deviations,
     pub missing_reason: Option<MissingReason>,
 }
 
@@ -36,7 +37,8 @@ fill_each!(Prefix {
     source_router_ids,
     flex_algo_metrics,
     locator,
-    unknown
+    unknown,
+    deviations
 });
 
 /// An SRv6 SID of a node (RFC 9514 sections 6 and 7).
@@ -46,7 +48,8 @@ pub struct Srv6Sid {
     pub structure: Option<SidStructure>,
     pub peers: Vec<Srv6Peer>,
     pub unknown: Vec<RawTlv>,
+    pub deviations: Deviations,
     pub missing_reason: Option<MissingReason>,
 }
 
-fill_each!(Srv6Sid { behavior, structure, peers, unknown });
+fill_each!(Srv6Sid { behavior, structure, peers, unknown, deviations });

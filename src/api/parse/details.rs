@@ -67,8 +67,7 @@ pub fn link(
         sets,
         unknown: try_map(details.unknown_tlvs, raw_tlv)?,
         unknown_descriptors: try_map(details.unknown_descriptors, raw_tlv)?,
-        advertised_igp_metric: None,
-        missing_reason: None,
+        ..Default::default()
     })
 }
 
@@ -125,7 +124,7 @@ pub fn srv6_sid(sid: api::Srv6Sid) -> Result<m::Srv6Sid> {
             })
         })?,
         unknown: try_map(sid.unknown_tlvs, raw_tlv)?,
-        missing_reason: None,
+        ..Default::default()
     })
 }
 

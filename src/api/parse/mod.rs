@@ -42,7 +42,7 @@ pub fn observation(object: Object) -> Result<m::Observation> {
     }
 }
 
-pub fn node(node: api::Node) -> Result<(m::NodeKey, m::Node)> {
+pub fn node(mut node: api::Node) -> Result<(m::NodeKey, m::Node)> {
     let mut value = details::node(node.details.map(|details| *details).unwrap_or_default())?;
     value.name = name(node.name)?;
     value.te_router_ids = from_texts(&node.router_ids, "router_ids")?;
@@ -50,6 +50,7 @@ pub fn node(node: api::Node) -> Result<(m::NodeKey, m::Node)> {
         *value.flags.get_or_insert_default() |= OVERLOAD_FLAG;
     }
     value.location = node.location.map(location).transpose()?;
+    value.deviations = m::Deviations::take_from(&mut node.notes);
     value.missing_reason = imported_notes(node.notes);
     Ok((from_text(&node.id, "id")?, value))
 }
@@ -104,7 +105,7 @@ pub fn link(link: api::Link) -> Result<(m::LinkKey, m::Link)> {
     Ok((key, value))
 }
 
-pub fn prefix(prefix: api::Prefix) -> Result<(m::PrefixKey, m::Prefix)> {
+pub fn prefix(mut prefix: api::Prefix) -> Result<(m::PrefixKey, m::Prefix)> {
     let details = prefix.details.unwrap_or_default();
     let key = m::PrefixKey {
         node: from_text(&prefix.node, "node")?,
@@ -112,8 +113,11 @@ pub fn prefix(prefix: api::Prefix) -> Result<(m::PrefixKey, m::Prefix)> {
         ospf_route_type: narrow_opt(details.ospf_route_type, "ospf_route_type")?,
         prefix: from_text(&prefix.prefix, "prefix")?,
     };
-    let missing_reason = imported_notes(prefix.notes);
-    Ok((key, m::Prefix { metric: prefix.metric, missing_reason, ..details::prefix(details)? }))
+    let mut value = details::prefix(details)?;
+    value.metric = prefix.metric;
+    value.deviations = m::Deviations::take_from(&mut prefix.notes);
+    value.missing_reason = imported_notes(prefix.notes);
+    Ok((key, value))
 }
 
 pub fn srv6_sid(mut sid: api::Srv6Sid) -> Result<(m::SidKey, m::Srv6Sid)> {
@@ -122,8 +126,9 @@ pub fn srv6_sid(mut sid: api::Srv6Sid) -> Result<(m::SidKey, m::Srv6Sid)> {
         topology: topology(sid.topology_id)?,
         sid: from_text(&sid.sid, "sid")?,
     };
+    let deviations = m::Deviations::take_from(&mut sid.notes);
     let missing_reason = imported_notes(std::mem::take(&mut sid.notes));
-    Ok((key, m::Srv6Sid { missing_reason, ..details::srv6_sid(sid)? }))
+    Ok((key, m::Srv6Sid { deviations, missing_reason, ..details::srv6_sid(sid)? }))
 }
 
 fn attributes(values: Option<api::LinkAttributes>) -> Result<m::LinkAttributes> {
