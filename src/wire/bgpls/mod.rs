@@ -13,19 +13,20 @@ use std::{hash::BuildHasher, sync::Arc};
 
 use foldhash::fast::FixedState;
 
-use self::nlri::Nlri;
+pub use self::nlri::NlriNode;
+use self::nlri::{DecodedNlri, Nlri};
 use super::{
     Reader,
     bgp::{self, Update},
     tlv::{self, TlvError},
 };
 use crate::model::{
-    Advert, Fault, FaultKind, FillMissing, Link, MissingReason, Node, Observation, Prefix, RawTlv,
-    Srv6Sid,
+    Advert, Deviation, Fault, FaultKind, FillMissing, HasDeviations, Link, MissingReason, Node,
+    Observation, Prefix, RawTlv, Srv6Sid,
 };
 
-/// An object with unknown descriptors needs its own copy of the attribute. Past this many bytes
-/// of copies in one UPDATE, such descriptors are dropped. No 4096-byte message gets there.
+/// An object with unknown or unsorted descriptors needs its own copy of the attribute. Past this
+/// many bytes of copies in one UPDATE, neither is noted. No 4096-byte message gets there.
 const MAX_COPIED_BYTES: usize = 256 << 10;
 
 /// The session parameters that are needed to decode an UPDATE.
@@ -47,17 +48,29 @@ pub struct Decoded {
 impl Decoded {
     /// Adds all of `update`, or nothing if the lengths of its NLRI are inconsistent.
     pub fn add(&mut self, update: &Update<'_>, context: Context) -> Result<(), bgp::DecodeError> {
+        self.add_with(update, context, &mut |_, _| {})
+    }
+
+    /// As [`Self::add`], but `assign_asn` may change the AS of nodes that name none. It gets the
+    /// nodes of each such NLRI, and whether that is withdrawn.
+    pub fn add_with(
+        &mut self,
+        update: &Update<'_>,
+        context: Context,
+        assign_asn: &mut impl FnMut(&mut [NlriNode<'_>], bool),
+    ) -> Result<(), bgp::DecodeError> {
         if !nlri_lengths_fit(update, context.add_path) {
             return Err(bgp::DecodeError::NlriOverrun);
         }
         // Withdrawals come first, so an NLRI that is in both lists stays (RFC 4271 section 4.3).
         for route in routes(update.withdrawn, context.add_path).flatten() {
-            self.add_route(route, context, None);
+            self.add_route(route, context, None, assign_asn);
         }
         let mut attribute =
             SharedAttribute { bytes: update.attribute, ..SharedAttribute::default() };
         for route in routes(update.announced, context.add_path).flatten() {
-            self.add_route(route, context, Some(&mut attribute).filter(|_| !update.overrun));
+            let shared = Some(&mut attribute).filter(|_| !update.overrun);
+            self.add_route(route, context, shared, assign_asn);
         }
         if update.overrun && update.announced.is_some() {
             let cause = "a path attribute overruns the attribute list; treated as a withdrawal";
@@ -72,8 +85,9 @@ impl Decoded {
         route: Route<'_>,
         context: Context,
         mut shared: Option<&mut SharedAttribute<'_>>,
+        assign_asn: &mut impl FnMut(&mut [NlriNode<'_>], bool),
     ) {
-        let (nlri, mut unknown) = match nlri::decode(route.kind, route.value, context.peer_asn) {
+        let mut decoded = match nlri::decode(route.kind, route.value, context.peer_asn) {
             Ok(Some(decoded)) => decoded,
             Ok(None) => {
                 let cause = format!("NLRI type {} is not supported", route.kind);
@@ -84,11 +98,14 @@ impl Decoded {
                 return self.faults.push(Fault::new(FaultKind::NlriDiscarded, cause));
             }
         };
+        decoded.edit_default_asns(|nodes| assign_asn(nodes, shared.is_none()));
+        let DecodedNlri { nlri, mut unknown, mut is_out_of_order, .. } = decoded;
         let bytes = shared.as_ref().and_then(|shared| shared.bytes);
-        if let Some(shared) = shared.as_mut().filter(|_| !unknown.is_empty()) {
+        if let Some(shared) = shared.as_mut().filter(|_| is_out_of_order || !unknown.is_empty()) {
             shared.copied_bytes += bytes.map_or(0, <[u8]>::len);
             if shared.copied_bytes > MAX_COPIED_BYTES {
                 unknown.clear();
+                is_out_of_order = false;
             }
         }
         let size =
@@ -99,6 +116,7 @@ impl Decoded {
             wire_size: size.try_into().unwrap_or(u16::MAX),
             bytes,
             unknown,
+            is_out_of_order,
             fault: None,
         };
         let observation = match nlri {
@@ -113,9 +131,7 @@ impl Decoded {
                     let mut link = shared.link.get_or_insert_with(|| builder.read()).clone();
                     ends.fill_missing(&link.ends);
                     link.ends = ends;
-                    if !builder.unknown.is_empty() {
-                        link.add_unknown_descriptors(std::mem::take(&mut builder.unknown));
-                    }
+                    builder.note_descriptors(&mut link);
                     Arc::new(link)
                 });
                 Observation::Link(Advert { descriptor_digest, ..advert })
@@ -190,7 +206,7 @@ struct SharedAttribute<'a> {
 }
 
 /// An object that is decoded from the BGP-LS attribute.
-trait FromAttribute: Clone {
+trait FromAttribute: Clone + HasDeviations {
     fn decode(attribute: &[u8]) -> Result<Self, TlvError>;
     /// The object for an NLRI whose attribute is missing or was discarded.
     fn without_attribute(reason: MissingReason) -> Self;
@@ -204,6 +220,7 @@ struct AdvertBuilder<'a> {
     bytes: Option<&'a [u8]>,
     /// The NLRI's descriptors that tedd does not know.
     unknown: Vec<RawTlv>,
+    is_out_of_order: bool,
     fault: Option<TlvError>,
 }
 
@@ -215,9 +232,8 @@ impl AdvertBuilder<'_> {
     ) -> Advert<K, O> {
         let value = cache.map(|cache| {
             let mut value = Arc::clone(cache.get_or_insert_with(|| Arc::new(self.read())));
-            if !self.unknown.is_empty() {
-                Arc::make_mut(&mut value)
-                    .add_unknown_descriptors(std::mem::take(&mut self.unknown));
+            if self.is_out_of_order || !self.unknown.is_empty() {
+                self.note_descriptors(Arc::make_mut(&mut value));
             }
             value
         });
@@ -230,6 +246,16 @@ impl AdvertBuilder<'_> {
             may_repeat: true,
             wire_size,
             stale: false,
+        }
+    }
+
+    /// Adds to `object` what is unusual in its NLRI's descriptors.
+    fn note_descriptors(&mut self, object: &mut impl FromAttribute) {
+        if !self.unknown.is_empty() {
+            object.add_unknown_descriptors(std::mem::take(&mut self.unknown));
+        }
+        if self.is_out_of_order {
+            object.deviations_mut().insert(Deviation::DescriptorOrder);
         }
     }
 

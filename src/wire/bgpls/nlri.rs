@@ -21,32 +21,81 @@ pub enum Nlri {
     Sid(SidKey),
 }
 
-/// Returns the NLRI and its unknown descriptors, or `None` for an unknown NLRI type.
-pub fn decode(
-    kind: u16,
-    bytes: &[u8],
-    peer_asn: u32,
-) -> Result<Option<(Nlri, Vec<RawTlv>)>, TlvError> {
+/// An NLRI, and what its key does not tell of its descriptors.
+pub struct DecodedNlri {
+    pub nlri: Nlri,
+    /// The descriptors that tedd does not know.
+    pub unknown: Vec<RawTlv>,
+    pub is_out_of_order: bool,
+    /// Whether the descriptors of the local and of the remote node lack an AS.
+    lacks_asn: [bool; 2],
+}
+
+/// A node in an NLRI.
+pub struct NlriNode<'a> {
+    pub key: &'a mut NodeKey,
+    /// Whether its descriptors name no AS, so that its key has a default.
+    pub lacks_asn: bool,
+}
+
+impl DecodedNlri {
+    /// Calls `edit` with the NLRI's one or two nodes, if any of them lacks an AS.
+    pub fn edit_default_asns(&mut self, edit: impl FnOnce(&mut [NlriNode<'_>])) {
+        if !self.lacks_asn.contains(&true) {
+            return;
+        }
+        let [local_lacks_asn, remote_lacks_asn] = self.lacks_asn;
+        let local = |key| NlriNode { key, lacks_asn: local_lacks_asn };
+        match &mut self.nlri {
+            Nlri::Node(node)
+            | Nlri::Prefix(PrefixKey { node, .. })
+            | Nlri::Sid(SidKey { node, .. }) => edit(&mut [local(node)]),
+            Nlri::Link { key, .. } => {
+                let remote = NlriNode { key: &mut key.remote, lacks_asn: remote_lacks_asn };
+                edit(&mut [local(&mut key.local), remote]);
+            }
+        }
+    }
+}
+
+/// Decodes an NLRI, or returns `None` if its type is unknown. Descriptors that are out of order,
+/// as FRR and GoBGP send some, are read as if they were sorted.
+pub fn decode(kind: u16, bytes: &[u8], peer_asn: u32) -> Result<Option<DecodedNlri>, TlvError> {
     if !matches!(kind, NODE_NLRI..=IPV6_PREFIX_NLRI | SRV6_SID_NLRI) {
         return Ok(None);
     }
     let mut reader = Reader(bytes);
     let (protocol_id, instance) =
         reader.u8().zip(reader.u64()).ok_or(TlvError::Truncated("header"))?;
-    let mut descriptors = Descriptors { protocol_id, instance, peer_asn, ..Descriptors::default() };
-    let mut previous = 0;
-    for tlv in tlvs(reader.0) {
-        let tlv = tlv?;
-        if tlv.kind < previous {
-            return Err(TlvError::Order { kind: tlv.kind, previous });
+    let read = |bytes| {
+        let descriptors = Descriptors { protocol_id, instance, peer_asn, ..Descriptors::default() };
+        descriptors.read_all(kind, bytes)
+    };
+    match read(reader.0) {
+        Err(TlvError::Order { .. }) => {
+            let mut sorted = Vec::with_capacity(reader.0.len());
+            append_sorted(reader.0, true, &mut sorted)?;
+            Ok(Some(DecodedNlri { is_out_of_order: true, ..read(&sorted)? }))
         }
-        if tlv.kind == previous && is_node(tlv) {
-            return Err(TlvError::Repeated(tlv.kind));
-        }
-        descriptors.read(kind, tlv)?;
-        previous = tlv.kind;
+        result => result.map(Some),
     }
-    descriptors.finish(kind).map(Some)
+}
+
+/// Appends the TLVs in `bytes` to `sorted` by type, and so the sub-TLVs of their nodes if they are
+/// `top_level`. TLVs of one type keep their order.
+fn append_sorted(bytes: &[u8], top_level: bool, sorted: &mut Vec<u8>) -> Result<(), TlvError> {
+    let mut all = tlvs(bytes).collect::<Result<Vec<_>, _>>()?;
+    all.sort_by_key(|tlv| tlv.kind);
+    for tlv in all {
+        sorted.extend(tlv.kind.to_be_bytes());
+        sorted.extend((tlv.value.len() as u16).to_be_bytes());
+        if top_level && is_node(tlv) {
+            append_sorted(tlv.value, false, sorted)?;
+        } else {
+            sorted.extend(tlv.value);
+        }
+    }
+    Ok(())
 }
 
 #[derive(Default)]
@@ -54,8 +103,9 @@ struct Descriptors {
     protocol_id: u8,
     instance: u64,
     peer_asn: u32,
-    local: Option<NodeKey>,
-    remote: Option<NodeKey>,
+    /// Each node, and whether it lacks an AS.
+    local: Option<(NodeKey, bool)>,
+    remote: Option<(NodeKey, bool)>,
     ends: LinkEnds,
     topology: Option<u16>,
     ospf_route_type: Option<u8>,
@@ -67,6 +117,23 @@ struct Descriptors {
 }
 
 impl Descriptors {
+    /// Reads all descriptors, which must be in order.
+    fn read_all(mut self, nlri: u16, bytes: &[u8]) -> Result<DecodedNlri, TlvError> {
+        let mut previous = 0;
+        for tlv in tlvs(bytes) {
+            let tlv = tlv?;
+            if tlv.kind < previous {
+                return Err(TlvError::Order { kind: tlv.kind, previous });
+            }
+            if tlv.kind == previous && is_node(tlv) {
+                return Err(TlvError::Repeated(tlv.kind));
+            }
+            self.read(nlri, tlv)?;
+            previous = tlv.kind;
+        }
+        self.finish(nlri)
+    }
+
     fn read(&mut self, nlri: u16, tlv: Tlv<'_>) -> Result<(), TlvError> {
         let usable = |address: IpAddr| Some(address).filter(|address| !address.is_unspecified());
         let LinkEnds { local_addresses, remote_addresses, .. } = &mut self.ends;
@@ -97,7 +164,7 @@ impl Descriptors {
         Ok(())
     }
 
-    fn node(&mut self, descriptors: Tlv<'_>) -> Result<NodeKey, TlvError> {
+    fn node(&mut self, descriptors: Tlv<'_>) -> Result<(NodeKey, bool), TlvError> {
         let mut asn = None;
         let mut area = None;
         let mut igp_id = None;
@@ -133,23 +200,25 @@ impl Descriptors {
             .map(|id| member.map_or(IgpId::V4(id), |asn| IgpId::ConfederationMember(id, asn)));
         let protocol = Protocol(self.protocol_id);
         let id = if protocol == Protocol::BGP { bgp_id.or(igp_id) } else { igp_id.or(bgp_id) };
-        Ok(NodeKey {
+        let key = NodeKey {
             igp_id: id.ok_or(missing("router id", IGP_ROUTER_ID))?,
             protocol,
             asn: asn.unwrap_or(self.peer_asn),
             instance: self.instance,
             area,
-        })
+        };
+        Ok((key, asn.is_none()))
     }
 
-    fn finish(self, kind: u16) -> Result<(Nlri, Vec<RawTlv>), TlvError> {
-        let node = self.local.ok_or(missing("local node descriptors", LOCAL_NODE_DESCRIPTORS))?;
+    fn finish(self, kind: u16) -> Result<DecodedNlri, TlvError> {
+        let (node, local_lacks_asn) =
+            self.local.ok_or(missing("local node descriptors", LOCAL_NODE_DESCRIPTORS))?;
         let topology = self.topology.unwrap_or(0);
         let nlri = match kind {
             NODE_NLRI => Nlri::Node(node),
             LINK_NLRI => {
                 let no_remote = missing("remote node descriptors", REMOTE_NODE_DESCRIPTORS);
-                let remote = self.remote.ok_or(no_remote)?;
+                let (remote, _) = self.remote.ok_or(no_remote)?;
                 let local_end = self.ends.local_end();
                 let key = LinkKey { local: node, remote, topology, local_end, discriminator: 0 };
                 Nlri::Link { key, ends: self.ends, descriptor_digest: self.digest.0.max(1) }
@@ -164,7 +233,8 @@ impl Descriptors {
                 Nlri::Prefix(PrefixKey { node, topology, ospf_route_type, prefix })
             }
         };
-        Ok((nlri, self.unknown))
+        let lacks_asn = [local_lacks_asn, matches!(self.remote, Some((_, true)))];
+        Ok(DecodedNlri { nlri, unknown: self.unknown, is_out_of_order: false, lacks_asn })
     }
 }
 

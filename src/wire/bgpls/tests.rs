@@ -206,6 +206,70 @@ fn unknown_descriptors_are_kept_and_the_bgp_ls_identifier_is_no_part_of_identity
     assert_eq!(link["details"]["unknown_descriptors"], json!([{"type": 0x7000, "value": "aa"}]));
 }
 
+/// The only observation of an UPDATE that has no fault.
+fn observation(nlri: &[u8]) -> Observation {
+    let mut decoded = decode(nlri, &[]).unwrap();
+    assert_eq!((decoded.observations.len(), decoded.faults), (1, vec![]));
+    decoded.observations.remove(0)
+}
+
+#[test]
+fn descriptors_in_any_order_give_the_link_of_the_sorted_ones() {
+    let identity = |descriptors: &[&str]| {
+        let Observation::Link(advert) = observation(&nlri(2, 2, descriptors)) else { panic!() };
+        let link = advert.value.unwrap();
+        ((advert.key, advert.descriptor_digest, link.ends.clone()), link.notes())
+    };
+    let local = "0100 0017 0200 0004 0000fde8 0203 0006 000000000001 7000 0001 aa";
+    let unsorted_local = "0100 0017 7000 0001 aa 0203 0006 000000000001 0200 0004 0000fde8";
+    // The two TLVs of one type are not sorted by their values.
+    let addresses = "0103 0004 0a000009 0103 0004 0a000001";
+    let mut descriptors =
+        [local, SYSTEM_2, "0102 0008 00000001 00000002", addresses, "0104 0004 0a000002"];
+    let (sorted, notes) = identity(&descriptors);
+    assert_eq!((sorted.1, notes), (0xa76b_9072, vec![]));
+    descriptors[0] = unsorted_local;
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..50 {
+        let (unsorted, notes) = identity(&descriptors);
+        assert_eq!(unsorted, sorted);
+        assert!(notes.len() == 1 && crate::model::is_harmless_note(&notes[0]), "{notes:?}");
+        rng.shuffle(&mut descriptors);
+    }
+}
+
+#[test]
+fn the_prefixes_of_gobgp_and_the_srv6_sids_of_frr_are_read_with_a_note() {
+    let read = |case: &str| {
+        let message = hex(case.lines().last().unwrap());
+        let update = Update::decode(&message[bgp::HEADER_LENGTH..]).unwrap();
+        let mut decoded = Decoded::default();
+        decoded.add(&update, Context { peer_asn: 65000, add_path: false }).unwrap();
+        assert_eq!(decoded.faults, []);
+        decoded.observations.remove(0)
+    };
+    let prefix = read(include_str!("../../../tests/data/networks/prefix-out-of-order.hex"));
+    let Observation::Prefix(Advert { key, value: Some(prefix), .. }) = prefix else { panic!() };
+    assert_eq!((key.prefix.to_string(), key.ospf_route_type), ("192.0.2.1/32".into(), Some(1)));
+    assert_eq!((prefix.metric, convert::prefix(&key, &prefix).notes.len()), (Some(1), 1));
+
+    let sid = read(include_str!("../../../tests/data/networks/srv6-sid-out-of-order.hex"));
+    let Observation::Sid(Advert { key, value: Some(sid), .. }) = sid else { panic!() };
+    assert_eq!((key.sid.to_string(), key.topology), ("fcbb:bbbb:1::".into(), 2));
+    assert_eq!(convert::srv6_sid(&key, &sid).notes.len(), 1);
+}
+
+#[test]
+fn the_note_on_order_stays_off_the_objects_that_share_the_attribute() {
+    let unsorted = nlri(1, 2, &["0100 0012 0203 0006 000000000002 0200 0004 0000fde8"]);
+    let decoded = decode(&[unsorted, nlri(1, 2, &[SYSTEM_1])].concat(), &[]).unwrap();
+    let has_note = decoded.observations.iter().map(|observation| match observation {
+        Observation::Node(Advert { value: Some(node), .. }) => !node.deviations.is_empty(),
+        other => panic!("{other:?}"),
+    });
+    assert_eq!(Vec::from_iter(has_note), [true, false]);
+}
+
 #[test]
 fn a_bad_attribute_is_discarded_whole_and_its_nlri_stays() {
     let cases = [
@@ -236,7 +300,12 @@ fn a_label_range_is_read_only_from_its_own_tlv() {
 fn a_bad_or_unknown_nlri_is_skipped() {
     let cases = [
         (nlri(2, 2, &[SYSTEM_1]), "missing remote node descriptors (TLV 257) in an NLRI of type 2"),
-        (nlri(2, 2, &[SYSTEM_2, SYSTEM_1]), "TLV 256 is out of order: it follows TLV 257"),
+        (nlri(2, 2, &[SYSTEM_1, SYSTEM_2, SYSTEM_1]), "TLV 256 appears twice"),
+        (
+            nlri(1, 2, &["0100 0018 0203 0004 0a000001 0200 0004 00000001 0203 0004 0a000002"]),
+            "TLV 515 appears twice",
+        ),
+        (nlri(2, 2, &[SYSTEM_2, SYSTEM_1, "0103 0004 0a"]), "TLV 259 has length 4, but only 1"),
         (nlri(1, 2, &["0100 0010 0203 0004 0a000001 0203 0004 0a000002"]), "TLV 515 appears twice"),
         (nlri(3, 2, &[SYSTEM_1, "0109 0002 18 0a"]), "TLV 265 has length 2"),
         (tlv(5, b"policy"), "NLRI type 5 is not supported"),
