@@ -2,14 +2,18 @@
 
 use std::{collections::VecDeque, fmt, sync::Arc};
 
+use super::default_asn::DefaultAsn;
 use crate::{
     model::{Now, ObjectKind, Observation, text::counted},
     ted::{Event, Session, Source, SourceEvent},
     wire::{
         bgp::{self, Update},
-        bgpls::{self, Context, Decoded},
+        bgpls::{self, Context, Decoded, NlriNode},
     },
 };
+
+/// The most default AS numbers that a source reports. Two are enough for a hint.
+const MAX_DEFAULT_ASNS: usize = 4;
 
 /// Whether NLRI come with path ids (RFC 7911).
 #[derive(Clone, Copy, Debug)]
@@ -31,20 +35,23 @@ pub struct Inbound {
     pub session: Arc<Session>,
     decoded: Decoded,
     has_path_ids: Option<bool>,
+    /// The default AS that was last reported in the source's health.
+    last_default_asn: Option<u32>,
 }
 
 impl Inbound {
     pub fn begin(source: Arc<Source>, graceful: bool, events: &mut VecDeque<SourceEvent>) -> Self {
+        source.health().default_asns.clear();
         let session = Session::new(source);
         events.push_back(session.event(Event::Up { sends_end_marker: graceful }));
-        Self { session, decoded: Decoded::default(), has_path_ids: None }
+        Self { session, decoded: Decoded::default(), has_path_ids: None, last_default_asn: None }
     }
 
     /// Decodes `update`, and keeps its objects until the next [`Self::flush`].
     pub fn handle(
         &mut self,
         update: &Update<'_>,
-        peer_asn: u32,
+        default_asn: DefaultAsn<'_>,
         path_ids: PathIds,
         events: &mut VecDeque<SourceEvent>,
         now: Now,
@@ -59,7 +66,16 @@ impl Inbound {
             PathIds::Expected(expected) => self.detect_path_ids(update, expected),
         };
         let start = self.pending().len();
-        self.decoded.add(update, Context { peer_asn, add_path })?;
+        let mut assign_asn = |nodes: &mut [NlriNode<'_>], is_withdrawal: bool| {
+            default_asn.assign(nodes, (!is_withdrawal).then_some(update));
+            for node in nodes.iter().filter(|node| node.lacks_asn && !is_withdrawal) {
+                if self.last_default_asn.replace(node.key.asn) != Some(node.key.asn) {
+                    report_default_asn(&self.session.source, node.key.asn, default_asn);
+                }
+            }
+        };
+        let context = Context { peer_asn: default_asn.fallback(), add_path };
+        self.decoded.add_with(update, context, &mut assign_asn)?;
         self.session.source.debug(UpdateSummary(&self.pending()[start..]));
         for fault in self.decoded.faults.drain(..) {
             self.session.source.record_fault(&fault, now);
@@ -101,6 +117,15 @@ impl Inbound {
             }
         }
         self.has_path_ids.unwrap_or(expected)
+    }
+}
+
+/// Notes for the status that `source` has put a node without an AS into `asn`.
+fn report_default_asn(source: &Source, asn: u32, rule: DefaultAsn<'_>) {
+    let mut health = source.health();
+    health.guesses_asn = !matches!(rule, DefaultAsn::Configured(_));
+    if health.default_asns.len() < MAX_DEFAULT_ASNS && !health.default_asns.contains(&asn) {
+        health.default_asns.push(asn);
     }
 }
 

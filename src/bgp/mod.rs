@@ -1,6 +1,7 @@
 //! A BGP speaker that receives BGP-LS and never advertises a route.
 
 mod capabilities;
+mod default_asn;
 mod inbound;
 mod listener;
 mod peer;
@@ -17,13 +18,14 @@ use std::{
     time::Duration,
 };
 
+pub(super) use default_asn::{AsnMemory, DefaultAsn, MonitoredTable};
 pub(super) use inbound::{Inbound, PathIds};
 use ipnet::IpNet;
 #[cfg(any(test, feature = "fuzz"))]
 pub use peer::Peer;
 pub use speaker::{ReloadRequest, Speaker};
 
-use crate::util::tcp::Password;
+use crate::{ted::DEFAULT_END_OF_RIB_WAIT, util::tcp::Password};
 
 pub const PORT: u16 = 179;
 pub const DEFAULT_STALE_TIME: Duration = Duration::from_secs(120);
@@ -42,6 +44,8 @@ pub struct PeerSettings {
     pub address: IpNet,
     pub port: u16,
     pub asn: u32,
+    /// The AS of nodes that name none, if it is not the peer's.
+    pub default_asn: Option<u32>,
     pub passive: bool,
     pub local_asn: u32,
     pub router_id: Ipv4Addr,
@@ -51,6 +55,7 @@ pub struct PeerSettings {
     /// The longest delay between attempts to connect.
     pub connect_retry: Duration,
     pub stale_time: Duration,
+    pub end_of_rib_wait: Duration,
     pub max_objects: u32,
     pub password: Option<Password>,
     /// The most hops that the peer may be away (RFC 5082).
@@ -64,6 +69,7 @@ impl PeerSettings {
             address,
             port: PORT,
             asn,
+            default_asn: None,
             passive: false,
             local_asn: asn,
             router_id,
@@ -71,6 +77,7 @@ impl PeerSettings {
             hold_time: 90,
             connect_retry: Duration::from_secs(30),
             stale_time: DEFAULT_STALE_TIME,
+            end_of_rib_wait: DEFAULT_END_OF_RIB_WAIT,
             max_objects: DEFAULT_MAX_OBJECTS,
             password: None,
             ttl_security: None,
@@ -83,8 +90,19 @@ impl PeerSettings {
 
     /// Whether a session that was set up under `other` may continue under these settings.
     fn keeps_session_of(&self, other: &Self) -> bool {
-        let Self { address, passive, connect_retry, stale_time, max_objects, .. } = *self;
-        *self == Self { address, passive, connect_retry, stale_time, max_objects, ..other.clone() }
+        let Self {
+            address, passive, connect_retry, stale_time, end_of_rib_wait, max_objects, ..
+        } = *self;
+        *self
+            == Self {
+                address,
+                passive,
+                connect_retry,
+                stale_time,
+                end_of_rib_wait,
+                max_objects,
+                ..other.clone()
+            }
     }
 
     /// The lowest TTL that the peer's packets may arrive with.

@@ -4,7 +4,7 @@
 use std::{collections::VecDeque, fmt, io, sync::Arc};
 
 use super::{
-    Inbound, PathIds, PeerSettings,
+    DefaultAsn, Inbound, PathIds, PeerSettings,
     capabilities::{self, NO_FAMILY_HINT},
     retry::ConnectRetry,
     session::{CloseReason, Connection, ConnectionId, Received, SessionState},
@@ -251,7 +251,9 @@ impl Peer {
                 (Some(inbound), Some(open)) => {
                     let path_ids = PathIds::negotiated(open.add_path_send);
                     let update = Update::decode(body)?;
-                    inbound.handle(&update, open.asn, path_ids, &mut self.events, now)?;
+                    let configured = self.settings.default_asn.map(DefaultAsn::Configured);
+                    let asn = configured.unwrap_or(DefaultAsn::Peer(open.asn));
+                    inbound.handle(&update, asn, path_ids, &mut self.events, now)?;
                 }
                 _ => self.source.debug("ignored an UPDATE, as BGP-LS was not negotiated"),
             },

@@ -274,6 +274,7 @@ pub(super) fn source_settings(name: &str, entry: usize, peer: &PeerSettings) -> 
     SourceSettings {
         priority: entry,
         stale_time: peer.stale_time,
+        end_of_rib_wait: peer.end_of_rib_wait,
         max_objects: peer.max_objects,
         ..SourceSettings::new(SourceId::BgpPeer(entry), SourceKind::BgpLs, name)
     }

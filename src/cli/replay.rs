@@ -22,7 +22,7 @@ use crate::{
     collect::capture,
     config::Config,
     daemon::recording::{self, Listener},
-    formats::read,
+    formats::{asn, read},
     model::{Now, text::Printable},
     render,
     server::{self, json_snapshot::JsonSnapshot},
@@ -42,6 +42,9 @@ pub struct Args {
     /// A settings file, for damping, the stale time, and the nodes' AS and instance
     #[arg(long, short, value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// The AS of nodes that name none; the default is the peer's or the route's
+    #[arg(long, value_name = "AS", value_parser = asn::parse)]
+    default_asn: Option<u32>,
     /// Print the TED as one JSON snapshot
     #[arg(long)]
     json: bool,
@@ -103,14 +106,19 @@ pub fn run(args: &Args, config: Config, out: &mut Output) -> anyhow::Result<()> 
     let listener = args.events.then_some(&mut print_changes as Listener<'_>);
     let paths: Vec<_> = args.files.iter().map(|path| (path.clone(), false)).collect();
     let files = capture::Settings {
+        asn: args.default_asn.or(config.capture.asn),
+        bgp_default_asn: args.default_asn.or(config.capture.bgp_default_asn),
+        bmp_default_asn: args.default_asn.or(config.capture.bmp_default_asn),
         publish_each_packet: damped || args.events,
         topology: args.topology_options.read_options(),
         ..config.capture
     };
     let (sources, end) = recording::play(&paths, files, &mut ted, None, listener)?;
-    for source in sources {
-        let hints = server::status::count_hints(&source);
-        hints.iter().for_each(|hint| tracing::warn!("{}: {hint}", Printable(source.name())));
+    let asn_hints = server::status::default_asn_hints(&sources, &ted.snapshot());
+    for (source, asn_hint) in sources.iter().zip(asn_hints) {
+        for hint in server::status::count_hints(source).into_iter().chain(asn_hint) {
+            tracing::warn!("{}: {hint}", Printable(source.name()));
+        }
     }
     if args.events {
         return Ok(());

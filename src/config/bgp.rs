@@ -17,7 +17,7 @@ use super::{
 use crate::{
     bgp::{DEFAULT_MAX_OBJECTS, DEFAULT_STALE_TIME, PORT, PeerSettings, Settings},
     collect::capture,
-    ted::MAX_SOURCES,
+    ted::{DEFAULT_END_OF_RIB_WAIT, MAX_SOURCES},
 };
 
 #[derive(Default, Deserialize)]
@@ -29,6 +29,7 @@ pub struct Section {
     hold_time: Option<Timespan>,
     connect_retry: Option<Timespan>,
     stale_time: Option<Timespan>,
+    end_of_rib_wait: Option<Timespan>,
     max_objects: Option<Count<u32>>,
     peer: Vec<Peer>,
 }
@@ -39,6 +40,7 @@ struct Peer {
     address: Option<Prefix>,
     description: Description,
     asn: Option<Asn>,
+    default_asn: Option<Asn>,
     passive: bool,
     port: Option<Int<u16, 1, 65535>>,
     local_address: Option<IpAddr>,
@@ -47,6 +49,7 @@ struct Peer {
     hold_time: Option<Timespan>,
     connect_retry: Option<Timespan>,
     stale_time: Option<Timespan>,
+    end_of_rib_wait: Option<Timespan>,
     max_objects: Option<Count<u32>>,
 }
 
@@ -91,15 +94,15 @@ impl Section {
         for (index, peer) in peers.iter().enumerate() {
             check_reachable(&format!("bgp.peer[{index}]"), peer, &peers, &listen)?;
         }
-        let common_asn = peers
-            .first()
-            .map(|first| first.asn)
-            .filter(|&asn| peers.iter().all(|peer| peer.asn == asn));
+        let common_asn = common(&peers, |peer| peer.default_asn.or(Some(peer.asn)));
         let capture = capture::Settings {
             publish_each_packet: false,
             topology: Default::default(),
             asn: common_asn.or(self.asn.map(|asn| asn.0)),
+            bgp_default_asn: common(&peers, |peer| peer.default_asn),
+            bmp_default_asn: None,
             stale_time: self.stale_time.map_or(DEFAULT_STALE_TIME, |time| time.0),
+            end_of_rib_wait: self.end_of_rib_wait.map_or(DEFAULT_END_OF_RIB_WAIT, |time| time.0),
             max_objects: self.max_objects.map_or(DEFAULT_MAX_OBJECTS, |count| count.0),
             isis: None,
             ospf: None,
@@ -134,9 +137,11 @@ impl Section {
         let password =
             peer.password_file.as_ref().map(|path| key::read_password(&folder.join(path)));
         let stale_time = peer.stale_time.or(self.stale_time);
+        let end_of_rib_wait = peer.end_of_rib_wait.or(self.end_of_rib_wait);
         let max_objects = peer.max_objects.or(self.max_objects);
         Ok(PeerSettings {
             port: peer.port.map_or(default.port, |port| port.0),
+            default_asn: peer.default_asn.map(|asn| asn.0),
             passive: peer.passive,
             local_asn,
             local_address: peer.local_address,
@@ -145,6 +150,7 @@ impl Section {
             connect_retry: connect_retry(table, peer.connect_retry.or(self.connect_retry))?
                 .unwrap_or(default.connect_retry),
             stale_time: stale_time.map_or(default.stale_time, |time| time.0),
+            end_of_rib_wait: end_of_rib_wait.map_or(default.end_of_rib_wait, |time| time.0),
             max_objects: max_objects.map_or(default.max_objects, |count| count.0),
             password: password.transpose().map_err(|cause| cause.at(table, "password_file"))?,
             ttl_security: peer.ttl_security.map(|hops| hops.0),
@@ -168,6 +174,12 @@ impl Section {
             list.iter().map(|value| values::socket_address(value.as_str().unwrap_or_default()));
         addresses.collect::<Result<_, _>>().map_err(|error| Cause::Value(error).of("bgp.listen"))
     }
+}
+
+/// The AS that `asn_of` gives for every peer, if it is the same.
+fn common(peers: &[PeerSettings], asn_of: impl Fn(&PeerSettings) -> Option<u32>) -> Option<u32> {
+    let first = asn_of(peers.first()?)?;
+    peers.iter().all(|peer| asn_of(peer) == Some(first)).then_some(first)
 }
 
 fn check_reachable(

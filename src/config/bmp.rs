@@ -6,11 +6,12 @@ use serde::Deserialize;
 
 use super::{
     error::{Cause, Result},
-    values::{Address, Count, Prefix, Timespan},
+    values::{Address, Asn, Count, Prefix, Timespan},
 };
 use crate::{
     bgp::{DEFAULT_MAX_OBJECTS, DEFAULT_STALE_TIME},
-    collect::bmp::Settings,
+    collect::bmp::{Policy, Settings},
+    ted::DEFAULT_END_OF_RIB_WAIT,
 };
 
 /// The port that most stations use. BMP has no assigned port.
@@ -21,7 +22,9 @@ const PORT: u16 = 11019;
 pub struct Section {
     listen: Option<Address>,
     allow: Vec<Prefix>,
+    default_asn: Option<Asn>,
     stale_time: Option<Timespan>,
+    end_of_rib_wait: Option<Timespan>,
     max_objects: Option<Count<u32>>,
 }
 
@@ -32,8 +35,12 @@ impl Section {
         }
         Ok(Settings {
             listen: self.listen.map_or((Ipv4Addr::UNSPECIFIED, PORT).into(), |listen| listen.0),
-            allow: self.allow.iter().map(|prefix| prefix.0).collect(),
+            policy: Policy {
+                allow: self.allow.iter().map(|prefix| prefix.0).collect(),
+                default_asn: self.default_asn.map(|asn| asn.0),
+            },
             stale_time: self.stale_time.map_or(DEFAULT_STALE_TIME, |time| time.0),
+            end_of_rib_wait: self.end_of_rib_wait.map_or(DEFAULT_END_OF_RIB_WAIT, |time| time.0),
             max_objects: self.max_objects.map_or(DEFAULT_MAX_OBJECTS, |count| count.0),
         })
     }

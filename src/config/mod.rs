@@ -141,6 +141,7 @@ impl Sections {
         let mut descriptions = Descriptions { bgp: self.bgp.descriptions(), pcep: Vec::new() };
         let (bgp, mut capture) = self.bgp.validate(folder, &mut warnings)?;
         let bmp = self.bmp.map(bmp::Section::validate).transpose()?;
+        capture.bmp_default_asn = bmp.as_ref().and_then(|bmp| bmp.policy.default_asn);
         let igp = igp::validate(&self.isis, &self.ospf, capture.asn, folder)?;
         let (isis, ospf) = igp.split_at(self.isis.len());
         capture.isis = isis.first().map(|circuit| circuit.domain);

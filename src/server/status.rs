@@ -1,11 +1,14 @@
 //! The daemon's status, with hints at the usual mistakes.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use super::{AppState, peer_descriptions::Descriptions};
 use crate::{
     api::{self, convert},
-    model::{DampingGroup, FaultKind, ObjectKind},
+    model::{
+        DampingGroup, FaultKind, NodeKey, ObjectKind,
+        text::{as_number, counted},
+    },
     ted::{Snapshot, Source, SourceKind, SourceState},
     util::lock,
 };
@@ -18,8 +21,11 @@ impl AppState {
         let mut all = self.sources.all();
         all.retain(|source| source.kind != SourceKind::Restored || source.all_objects() > 0);
         let descriptions = Arc::clone(&lock(&self.descriptions));
-        let sources: Vec<_> =
+        let mut sources: Vec<_> =
             all.iter().map(|source| source_status(source, &descriptions)).collect();
+        for (source, hint) in sources.iter_mut().zip(default_asn_hints(&all, snapshot)) {
+            source.hints.extend(hint);
+        }
         let mut hints = self.sources.hints.all();
         if all.iter().all(|source| source.kind.is_overlay() || source.kind == SourceKind::Restored)
             && hints.is_empty()
@@ -116,7 +122,7 @@ pub fn count_hints(source: &Source) -> Vec<String> {
             .then(|| format!("and no link for {} more", unresolved.len() - MAX_NAMED));
         return named.chain(more).collect();
     }
-    let mut hints = Vec::new();
+    let mut hints = Vec::from_iter(end_marker_hint(source));
     if source.kind < SourceKind::Site
         && source.objects(ObjectKind::Link) > 0
         && source.links_with_metrics() == 0
@@ -134,4 +140,62 @@ pub fn count_hints(source: &Source) -> Vec<String> {
         hints.push(hint.to_owned());
     }
     hints
+}
+
+/// Says what an unfinished transfer is waiting for.
+fn end_marker_hint(source: &Source) -> Option<String> {
+    if source.recorded || !source.awaits_end_marker() {
+        return None;
+    }
+    let stale = source.stale_objects();
+    let awaited = match source.kind {
+        SourceKind::BgpLs | SourceKind::Bmp => {
+            let wait = humantime::format_duration(source.end_of_rib_wait());
+            format!(
+                "End-of-RIB, for up to {wait} from the start of the session (end_of_rib_wait), as a \
+                 router that has restarted defers its routes"
+            )
+        }
+        SourceKind::Isis | SourceKind::Ospf if stale > 0 => {
+            "the neighbour to learn the network again".to_owned()
+        }
+        _ => return None,
+    };
+    let kept = counted(stale, "stale object is", "stale objects are");
+    let kept = if stale > 0 { format!("; {kept} kept until then") } else { String::new() };
+    Some(format!("waiting for {awaited}{kept}"))
+}
+
+/// For each source, a hint if the AS that it has guessed for its nodes may split a network: other
+/// nodes without an AS were put into another one, or the TED has a node in both.
+pub fn default_asn_hints(sources: &[Arc<Source>], snapshot: &Snapshot) -> Vec<Option<String>> {
+    let defaults = Vec::from_iter(sources.iter().map(|source| {
+        let health = source.health();
+        let asns = if source.all_objects() > 0 { health.default_asns.clone() } else { Vec::new() };
+        (asns, health.guesses_asn)
+    }));
+    let all = BTreeSet::from_iter(defaults.iter().flat_map(|(asns, _)| asns.iter().copied()));
+    // This reads every node, so it is done at most once.
+    let asn_of_duplicate = std::cell::LazyCell::new(|| {
+        let asn = *all.first()?;
+        let keys = || snapshot.nodes.iter().map(|node| node.key);
+        let in_asn = foldhash::HashSet::from_iter(keys().filter(|key| key.asn == asn));
+        let duplicate =
+            keys().find(|key| key.asn != asn && in_asn.contains(&NodeKey { asn, ..*key }));
+        duplicate.map(|key| key.asn)
+    });
+    let hint = |(source, (asns, is_guess)): (&Arc<Source>, &(Vec<u32>, bool))| {
+        let &asn = asns.first().filter(|_| *is_guess)?;
+        let other =
+            all.iter().copied().find(|&other| other != asn).or_else(|| *asn_of_duplicate)?;
+        let setting =
+            if source.recorded { "default_asn (or replay's --default-asn)" } else { "default_asn" };
+        Some(format!(
+            "nodes come without an AS (TLV 512), so tedd has guessed AS {}, while others are in AS \
+             {}; if they are one network, set {setting} to its AS",
+            as_number(asn),
+            as_number(other)
+        ))
+    };
+    sources.iter().zip(&defaults).map(hint).collect()
 }

@@ -45,7 +45,10 @@ pub use provenance::Contribution;
 pub use resolve_error::ResolveError;
 pub use snapshot::Snapshot;
 pub use snapshot_cell::SnapshotCell;
-pub use source::{MAX_SOURCES, Source, SourceId, SourceKind, SourceSettings, SourceState, Sources};
+pub use source::{
+    DEFAULT_END_OF_RIB_WAIT, MAX_SOURCES, Source, SourceId, SourceKind, SourceSettings,
+    SourceState, Sources,
+};
 pub use source_event::{Event, EventSender, Session, SourceEvent};
 pub use stamp::{Reason, Stamp};
 
@@ -190,7 +193,7 @@ impl Ted {
 
     /// Loads what an earlier run had announced, as stale. Each object is replaced when a live
     /// source advertises it. The rest are removed when all sources have finished, or after
-    /// `stale_time`.
+    /// `stale_time` unless a transfer is still running.
     pub fn restore(
         &mut self,
         objects: Vec<Observation>,

@@ -11,15 +11,11 @@ use crate::model::Tick;
 
 /// A source that sends no End-of-RIB has finished when it has added nothing for this long.
 const QUIET_TIME: Duration = Duration::from_secs(5);
-/// The time allowed before the first object. A BGP speaker that has restarted first waits for its
-/// own peers (RFC 4724 section 4.1).
-const FIRST_OBJECT_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub struct Sessions {
     live: Vec<LiveSession>,
-    /// Sessions that have ended, each with the time when its stale copies expire.
-    lost: Vec<(Arc<Session>, Tick)>,
+    lost: Vec<LostSession>,
     /// Sessions whose copies are live while a successor repeats them.
     renewed: Vec<Arc<Session>>,
     /// The ids for which no source has finished a transfer yet.
@@ -50,10 +46,72 @@ impl SyncState {
 
 struct LiveSession {
     session: Arc<Session>,
-    is_finished: bool,
+    /// `None` once the session has finished its first transfer.
+    transfer: Option<Transfer>,
+}
+
+/// A session's first transfer, while it runs.
+#[derive(Clone, Copy)]
+struct Transfer {
+    began: Tick,
+    sends_end_marker: bool,
+    /// When the session last added an object.
+    last_object: Option<Tick>,
+}
+
+impl LiveSession {
     /// When the transfer counts as finished without an end marker. `None` for a site, which always
     /// sends one.
-    quiet_deadline: Option<Tick>,
+    fn deadline(&self, has_restored: bool) -> Option<Tick> {
+        let source = &self.session.source;
+        let transfer = self.transfer.filter(|_| source.kind != SourceKind::Site)?;
+        let quiet = transfer.last_object.unwrap_or(transfer.began) + QUIET_TIME;
+        // A speaker that has restarted first waits for its own peers (RFC 4724 section 4.1), so its
+        // silence means nothing before its first object, or while earlier ones are unconfirmed.
+        let expects_more =
+            transfer.last_object.is_none() || source.stale_objects() > 0 || has_restored;
+        if transfer.sends_end_marker && expects_more {
+            Some(quiet.max(transfer.began + source.end_of_rib_wait()))
+        } else {
+            Some(quiet)
+        }
+    }
+}
+
+/// A session that has ended, and whose copies are stale.
+struct LostSession {
+    session: Arc<Session>,
+    /// The end of its stale time.
+    expiry: Tick,
+    /// When the source's running transfer began, if it has one.
+    successor_began: Option<Tick>,
+}
+
+impl LostSession {
+    fn new(session: Arc<Session>, now: Tick) -> Self {
+        Self { expiry: now + session.source.stale_time(), session, successor_began: None }
+    }
+
+    fn is_restored(&self) -> bool {
+        self.session.source.kind == SourceKind::Restored
+    }
+
+    /// When the copies are removed. A transfer that begins within their stale time may confirm them,
+    /// so they are kept while it runs. A later one does not count, or a source that kept restarting
+    /// would keep them for ever.
+    fn deadline(&self, live: &[LiveSession]) -> Tick {
+        let kept_until = |began: Tick, source: &Source| {
+            (began < self.expiry).then(|| began + source.end_of_rib_wait())
+        };
+        let latest = if self.is_restored() {
+            let by_any =
+                |live: &LiveSession| kept_until(live.transfer?.began, &live.session.source);
+            live.iter().filter_map(by_any).max()
+        } else {
+            self.successor_began.and_then(|began| kept_until(began, &self.session.source))
+        };
+        latest.map_or(self.expiry, |until| until.max(self.expiry))
+    }
 }
 
 impl Sessions {
@@ -71,9 +129,10 @@ impl Sessions {
     }
 
     pub fn begin(&mut self, session: Arc<Session>, sends_end_marker: bool, now: Tick) {
-        let timeout = if sends_end_marker { FIRST_OBJECT_TIMEOUT } else { QUIET_TIME };
-        let quiet_deadline = (session.source.kind != SourceKind::Site).then_some(now + timeout);
-        self.live.push(LiveSession { session, is_finished: false, quiet_deadline });
+        session.source.counters.awaits_end_marker.store(sends_end_marker, Relaxed);
+        self.set_successor(&session.source, Some(now));
+        let transfer = Transfer { began: now, sends_end_marker, last_object: None };
+        self.live.push(LiveSession { session, transfer: Some(transfer) });
     }
 
     pub fn renew(&mut self, session: Arc<Session>, now: Tick) {
@@ -87,16 +146,15 @@ impl Sessions {
     pub fn end_renewals(&mut self, source: &Arc<Source>, now: Tick) -> Vec<Arc<Session>> {
         let is_own = |session: &mut Arc<Session>| Arc::ptr_eq(&session.source, source);
         let ended = Vec::from_iter(self.renewed.extract_if(.., is_own));
-        let expiry = now + source.stale_time();
-        self.lost.extend(ended.iter().map(|session| (Arc::clone(session), expiry)));
+        self.lost.extend(ended.iter().map(|session| LostSession::new(Arc::clone(session), now)));
         ended
     }
 
     /// Called when the source has added objects. Updates of existing ones do not count, as a busy
     /// network would then never finish.
     pub fn restart_quiet_timer(&mut self, source: &Arc<Source>, now: Tick) {
-        if let Some(LiveSession { quiet_deadline: Some(quiet_deadline), .. }) = self.find(source) {
-            *quiet_deadline = now + QUIET_TIME;
+        if let Some(LiveSession { transfer: Some(transfer), .. }) = self.find(source) {
+            transfer.last_object = Some(now);
         }
     }
 
@@ -111,6 +169,7 @@ impl Sessions {
     pub fn end(&mut self, session: &Arc<Session>, now: Tick) -> Vec<Arc<Session>> {
         let source = &session.source;
         source.counters.synced.store(false, Relaxed);
+        self.stop_waiting(source);
         self.live.retain(|live| !Arc::ptr_eq(&live.session, session));
         let earlier: u64 = self.sessions_of(source).map(|older| older.bytes.load(Relaxed)).sum();
         let over_limit = source.all_objects() > source.max_objects()
@@ -118,20 +177,23 @@ impl Sessions {
         let older = self.take_lost(|older, _| {
             older.copies() == 0 || over_limit && Arc::ptr_eq(&older.source, source)
         });
-        self.lost.push((Arc::clone(session), now + source.stale_time()));
+        self.lost.push(LostSession::new(Arc::clone(session), now));
         older
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
-        let quiet_deadlines = self.live.iter().filter_map(|live| live.quiet_deadline);
-        let expiries = self.lost.iter().map(|(_, expiry)| *expiry);
+        let has_restored = self.has_restored();
+        let transfers = self.live.iter().filter_map(|live| live.deadline(has_restored));
+        let expiries = self.lost.iter().map(|lost| lost.deadline(&self.live));
         let sync_deadlines = self.all.poll_timeout().into_iter().chain(self.local.poll_timeout());
-        quiet_deadlines.chain(expiries).chain(sync_deadlines).min()
+        transfers.chain(expiries).chain(sync_deadlines).min()
     }
 
     /// Returns the sessions whose stale copies have expired.
     pub fn handle_timeouts(&mut self, now: Tick) -> Vec<Arc<Session>> {
-        let is_quiet = |live: &&LiveSession| live.quiet_deadline.is_some_and(|at| at <= now);
+        let has_restored = self.has_restored();
+        let is_quiet =
+            |live: &&LiveSession| live.deadline(has_restored).is_some_and(|at| at <= now);
         while let Some(live) = self.live.iter().find(is_quiet) {
             let source = Arc::clone(&live.session.source);
             source.debug("end of transfer assumed, as no new objects are arriving");
@@ -149,10 +211,9 @@ impl Sessions {
         ended
     }
 
-    /// Keeps the restored copies until every source has finished, or for their stale time.
+    /// Keeps the restored copies until every source has finished, or else as those of a lost session.
     pub fn keep_restored(&mut self, session: Arc<Session>, now: Tick) {
-        let expiry = now + session.source.stale_time();
-        self.lost.push((session, expiry));
+        self.lost.push(LostSession::new(session, now));
     }
 
     /// Replaces the awaited BGP peers after a reload.
@@ -168,12 +229,12 @@ impl Sessions {
     /// The source's live and lost sessions.
     pub fn sessions_of(&self, source: &Arc<Source>) -> impl Iterator<Item = Arc<Session>> {
         let live = self.live.iter().map(|live| &live.session);
-        let all = live.chain(self.lost.iter().map(|(session, _)| session));
+        let all = live.chain(self.lost.iter().map(|lost| &lost.session));
         all.filter(|session| Arc::ptr_eq(&session.source, source)).cloned()
     }
 
     fn all_finished(&self) -> bool {
-        self.awaited.is_empty() && self.live.iter().all(|live| live.is_finished)
+        self.awaited.is_empty() && self.live.iter().all(|live| live.transfer.is_none())
     }
 
     /// Whether the TED is synced. Once true, it stays true: later outages show as stale objects.
@@ -184,27 +245,44 @@ impl Sessions {
     pub fn is_local_synced(&mut self, now: Tick) -> bool {
         let is_site = |live: &LiveSession| live.session.source.kind == SourceKind::Site;
         let all_finished = self.awaited.iter().all(|id| matches!(id, SourceId::Site(_)))
-            && self.live.iter().all(|live| live.is_finished || is_site(live));
+            && self.live.iter().all(|live| live.transfer.is_none() || is_site(live));
         self.local.is_synced(all_finished, now)
     }
 
     pub fn finish_replay(&mut self, now: Tick) {
         let recordings = self.live.drain(..).map(|live| live.session);
-        for session in recordings.chain(self.lost.drain(..).map(|(session, _)| session)) {
+        for session in recordings.chain(self.lost.drain(..).map(|lost| lost.session)) {
             session.source.counters.synced.store(true, Relaxed);
+            session.source.counters.awaits_end_marker.store(false, Relaxed);
         }
         self.note_finished(SourceId::Files, now);
     }
 
     fn mark_finished(&mut self, source: &Arc<Source>, now: Tick) {
         if let Some(live) = self.find(source) {
-            live.is_finished = true;
-            live.quiet_deadline = None;
+            live.transfer = None;
         }
+        self.stop_waiting(source);
         source.counters.synced.store(true, Relaxed);
         if !source.recorded {
             self.note_finished(source.id(), now);
         }
+    }
+
+    /// Leaves the source's stale copies to their stale time, as its transfer is over.
+    fn stop_waiting(&mut self, source: &Arc<Source>) {
+        source.counters.awaits_end_marker.store(false, Relaxed);
+        self.set_successor(source, None);
+    }
+
+    fn set_successor(&mut self, source: &Arc<Source>, began: Option<Tick>) {
+        let earlier = self.lost.iter_mut().filter(|lost| Arc::ptr_eq(&lost.session.source, source));
+        earlier.for_each(|lost| lost.successor_began = began);
+    }
+
+    /// Whether any restored object has yet to be confirmed.
+    fn has_restored(&self) -> bool {
+        self.lost.iter().any(|lost| lost.is_restored() && lost.session.objects() > 0)
     }
 
     fn note_finished(&mut self, id: SourceId, now: Tick) {
@@ -221,7 +299,8 @@ impl Sessions {
     }
 
     fn take_lost(&mut self, matches: impl Fn(&Arc<Session>, Tick) -> bool) -> Vec<Arc<Session>> {
-        let taken = self.lost.extract_if(.., |(session, expiry)| matches(session, *expiry));
-        taken.map(|(session, _)| session).collect()
+        let taken =
+            self.lost.extract_if(.., |lost| matches(&lost.session, lost.deadline(&self.live)));
+        taken.map(|lost| lost.session).collect()
     }
 }

@@ -20,6 +20,8 @@ use crate::{
 
 /// The most sources, which bounds the peers that an address range admits. Real networks have a few.
 pub const MAX_SOURCES: usize = 1024;
+/// Routers defer their routes after a restart for up to two to six minutes by default.
+pub const DEFAULT_END_OF_RIB_WAIT: Duration = Duration::from_secs(600);
 
 /// The kinds of sources, the highest ranking first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -96,6 +98,8 @@ pub struct SourceSettings {
     /// Among sources of one kind, the lowest number ranks highest.
     pub priority: usize,
     pub stale_time: Duration,
+    /// How long after a session has begun its end marker is awaited, and stale objects kept for it.
+    pub end_of_rib_wait: Duration,
     pub max_objects: u32,
 }
 
@@ -109,6 +113,7 @@ impl SourceSettings {
             recorded: false,
             priority: 0,
             stale_time: Duration::ZERO,
+            end_of_rib_wait: DEFAULT_END_OF_RIB_WAIT,
             max_objects: u32::MAX,
         }
     }
@@ -119,10 +124,11 @@ pub struct Source {
     name: String,
     pub kind: SourceKind,
     pub recorded: bool,
-    /// This field and the next three change on a reload. Only the TED's thread writes them.
+    /// This field and the next four change on a reload. Only the TED's thread writes them.
     id: Mutex<SourceId>,
     priority: AtomicUsize,
     stale_nanos: AtomicU64,
+    end_of_rib_nanos: AtomicU64,
     max_objects: AtomicU32,
     health: Mutex<Health>,
     pub(super) counters: SourceCounters,
@@ -135,6 +141,7 @@ pub(super) struct SourceCounters {
     pub stale: AtomicU32,
     pub links_with_metrics: AtomicU32,
     pub synced: AtomicBool,
+    pub awaits_end_marker: AtomicBool,
     pub overlays: AtomicU32,
     /// The targets of the source's overlays that resolve to no link.
     pub unresolved: Mutex<BTreeMap<Arc<LinkTarget>, ResolveError>>,
@@ -162,6 +169,10 @@ pub struct Health {
     /// What the session has negotiated, one line each.
     pub negotiated: Vec<String>,
     pub hints: Vec<String>,
+    /// The first few AS numbers that the last session gave to nodes which name none.
+    pub default_asns: Vec<u32>,
+    /// Whether those come from the session or the routes, and not from the settings.
+    pub guesses_asn: bool,
     log: LogLimit,
 }
 
@@ -178,6 +189,8 @@ impl Source {
             last_fault: None,
             negotiated: Vec::new(),
             hints: Vec::new(),
+            default_asns: Vec::new(),
+            guesses_asn: false,
             log: LogLimit::default(),
         };
         let source = Self {
@@ -187,6 +200,7 @@ impl Source {
             id: settings.id.into(),
             priority: AtomicUsize::default(),
             stale_nanos: AtomicU64::default(),
+            end_of_rib_nanos: AtomicU64::default(),
             max_objects: AtomicU32::default(),
             health: health.into(),
             counters: SourceCounters::default(),
@@ -198,8 +212,9 @@ impl Source {
     fn reconfigure(&self, settings: &SourceSettings) {
         *lock(&self.id) = settings.id;
         self.priority.store(settings.priority, Relaxed);
-        self.stale_nanos
-            .store(settings.stale_time.as_nanos().try_into().unwrap_or(u64::MAX), Relaxed);
+        let nanos = |time: Duration| time.as_nanos().try_into().unwrap_or(u64::MAX);
+        self.stale_nanos.store(nanos(settings.stale_time), Relaxed);
+        self.end_of_rib_nanos.store(nanos(settings.end_of_rib_wait), Relaxed);
         self.max_objects.store(settings.max_objects, Relaxed);
     }
 
@@ -213,6 +228,10 @@ impl Source {
 
     pub fn stale_time(&self) -> Duration {
         Duration::from_nanos(self.stale_nanos.load(Relaxed))
+    }
+
+    pub fn end_of_rib_wait(&self) -> Duration {
+        Duration::from_nanos(self.end_of_rib_nanos.load(Relaxed))
     }
 
     pub fn max_objects(&self) -> u32 {
@@ -305,6 +324,11 @@ impl Source {
     /// Whether the present session has finished its first transfer.
     pub fn is_synced(&self) -> bool {
         self.counters.synced.load(Relaxed) || self.kind.is_overlay()
+    }
+
+    /// Whether the present session has promised an end marker, and has yet to finish.
+    pub fn awaits_end_marker(&self) -> bool {
+        self.counters.awaits_end_marker.load(Relaxed)
     }
 
     pub fn overlays(&self) -> u32 {

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::{
     Reader,
-    bgp::{self, Notification},
+    bgp::{self, AsnWidth, Notification},
     tlv::tlvs,
 };
 
@@ -28,6 +28,7 @@ const SYS_NAME: u16 = 2;
 const LOC_RIB_PEER: u8 = 3;
 const FLAG_IPV6: u8 = 0x80;
 const FLAG_POST_POLICY: u8 = 0x40;
+const FLAG_TWO_BYTE_AS_PATH: u8 = 0x20;
 const FLAG_ADJ_RIB_OUT: u8 = 0x10;
 
 // The reasons in Peer Down (RFC 7854 section 4.9).
@@ -72,6 +73,8 @@ pub struct Peer {
     pub address: Option<IpAddr>,
     pub distinguisher: u64,
     pub asn: u32,
+    /// The form of the AS_PATH in this message.
+    pub asn_width: AsnWidth,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -136,11 +139,12 @@ fn per_peer_header(reader: &mut Reader<'_>) -> Option<(Peer, u8)> {
     let _router_id_and_time = reader.array::<12>()?;
     if kind == LOC_RIB_PEER {
         // A Loc-RIB's flags have other meanings.
-        return Some((Peer { address: None, distinguisher, asn }, 0));
+        return Some((Peer { address: None, distinguisher, asn, asn_width: AsnWidth::Four }, 0));
     }
     let ipv4 = Ipv4Addr::from(address.to_bits() as u32);
     let address = Some(if flags & FLAG_IPV6 != 0 { address.into() } else { ipv4.into() });
-    Some((Peer { address, distinguisher, asn }, flags))
+    let asn_width = if flags & FLAG_TWO_BYTE_AS_PATH != 0 { AsnWidth::Two } else { AsnWidth::Four };
+    Some((Peer { address, distinguisher, asn, asn_width }, flags))
 }
 
 fn peer_down_reason(reason: u8, data: &[u8]) -> String {

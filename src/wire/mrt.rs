@@ -2,7 +2,10 @@
 
 use std::{net::IpAddr, time::Duration};
 
-use super::{Reader, bgp::Family};
+use super::{
+    Reader,
+    bgp::{AsnWidth, Family},
+};
 
 pub const HEADER_LENGTH: usize = 12;
 
@@ -61,6 +64,7 @@ pub enum Record<'a> {
         /// The recording speaker, if it sent the message.
         local: Option<Peer>,
         add_path: bool,
+        asn_width: AsnWidth,
         bytes: &'a [u8],
     },
     SessionEnded(IpAddr),
@@ -134,7 +138,8 @@ impl Header {
             _ => None,
         };
         let add_path = self.subtype >= MESSAGE_ADDPATH;
-        Some(Record::Message { peer, local, add_path, bytes: reader.0 })
+        let asn_width = if is_as4 { AsnWidth::Four } else { AsnWidth::Two };
+        Some(Record::Message { peer, local, add_path, asn_width, bytes: reader.0 })
     }
 }
 

@@ -31,7 +31,7 @@ pub fn peer_message(kind: u8, table: [u8; 2], peer: u8, body: &[u8]) -> Vec<u8> 
     )
 }
 
-fn route(peer: u8, update: &[u8]) -> Vec<u8> {
+pub fn route(peer: u8, update: &[u8]) -> Vec<u8> {
     peer_message(0, BEFORE_POLICY, peer, update)
 }
 
@@ -50,14 +50,14 @@ pub fn session(updates: &[Vec<u8>]) -> Vec<u8> {
         .collect()
 }
 
-fn station(more: &str) -> Daemon {
+pub fn station(more: &str) -> Daemon {
     Daemon::start(
         &format!("[bmp]\nlisten = \"127.0.0.1:0\"\nallow = [\"127.0.0.0/31\"]\n{more}"),
         &[],
     )
 }
 
-fn connect(daemon: &Daemon, bytes: &[u8]) -> TcpStream {
+pub fn connect(daemon: &Daemon, bytes: &[u8]) -> TcpStream {
     let mut stream = Router::dial(daemon.bmp.unwrap(), "127.0.0.1", 64).0;
     stream.write_all(bytes).unwrap();
     stream

@@ -8,11 +8,10 @@ use std::{
     sync::Arc,
 };
 
-use ipnet::IpNet;
 use tokio::{io::AsyncReadExt, net::TcpStream, sync::watch};
 use tokio_util::sync::CancellationToken;
 
-use super::{Settings, SourceRegistry, Station};
+use super::{Policy, Settings, SourceRegistry, Station};
 use crate::{
     model::{Fault, FaultKind, Now},
     ted::{EventSender, MAX_SOURCES, SourceEvent, SourceId, SourceKind, SourceSettings, Sources},
@@ -33,10 +32,11 @@ pub struct Listener {
 
 impl Listener {
     pub fn bind(settings: &Settings, sources: Arc<Sources>) -> io::Result<Self> {
-        let Settings { listen, stale_time, max_objects, .. } = *settings;
+        let Settings { listen, stale_time, end_of_rib_wait, max_objects, .. } = *settings;
         let listener = tcp::listen("BMP", listen, true, |_| Ok(()))?;
         let template = SourceSettings {
             stale_time,
+            end_of_rib_wait,
             max_objects,
             ..SourceSettings::new(SourceId::Bmp, SourceKind::Bmp, "bmp:")
         };
@@ -49,10 +49,10 @@ impl Listener {
         self.listener.local_addr()
     }
 
-    /// Runs until `stop`. A router that is removed from `allowed` loses its connections.
+    /// Runs until `stop`. A router loses its connections when `policy` changes for it.
     pub async fn run(
         self,
-        allowed: watch::Receiver<Vec<IpNet>>,
+        policy: watch::Receiver<Policy>,
         events: EventSender,
         stop: CancellationToken,
     ) -> io::Result<()> {
@@ -60,13 +60,15 @@ impl Listener {
         let mut acceptor = Acceptor::new(Part::Bmp, self.listener, CONNECTIONS_PER_ROUTER, hints)?;
         while let Some(next) = stop.run_until_cancelled(acceptor.next()).await {
             let (stream, from) = next?;
-            if !allows(&allowed.borrow(), from) {
+            let default_asn = policy.borrow().default_asn;
+            if !policy.borrow().allows(from) {
                 acceptor.refusals.refuse(from, "it is not in bmp.allow");
             } else if acceptor.connections() < MAX_SOURCES
-                && let Some(station) = Station::new(from, Arc::clone(&self.registry), clock::now())
+                && let Some(station) =
+                    Station::new(from, default_asn, Arc::clone(&self.registry), clock::now())
             {
                 self.sources.hints.set("bmp", None);
-                acceptor.serve(from, serve(stream, from, station, allowed.clone(), events.clone()));
+                acceptor.serve(from, serve(stream, from, station, policy.clone(), events.clone()));
             } else {
                 let reason = format!("there are {MAX_SOURCES} BMP connections or sources already");
                 acceptor.refusals.refuse(from, &reason);
@@ -80,6 +82,8 @@ impl Listener {
 enum CloseReason {
     #[error("the router is no longer in bmp.allow")]
     Disallowed,
+    #[error("bmp.default_asn has changed, so the router must send its tables again")]
+    Reconfigured,
     #[error("a later connection from the router's address sends the same table")]
     Replaced,
     #[error("the router ended the BMP session")]
@@ -92,26 +96,28 @@ enum CloseReason {
     Io(io::Error),
 }
 
-fn allows(ranges: &[IpNet], address: IpAddr) -> bool {
-    ranges.iter().any(|range| range.contains(&address))
-}
-
 async fn serve(
     mut stream: TcpStream,
     from: IpAddr,
     mut station: Station,
-    mut allowed: watch::Receiver<Vec<IpNet>>,
+    mut policy: watch::Receiver<Policy>,
     events: EventSender,
 ) {
     station.source.debug("accepted a connection");
-    let disallowed = async { allowed.wait_for(|ranges| !allows(ranges, from)).await.is_ok() };
-    let mut disallowed = std::pin::pin!(disallowed);
+    let default_asn = station.default_asn;
+    let mut revoked = std::pin::pin!(async {
+        let revokes = |policy: &Policy| !policy.allows(from) || policy.default_asn != default_asn;
+        match policy.wait_for(revokes).await {
+            Ok(policy) if policy.allows(from) => CloseReason::Reconfigured,
+            _ => CloseReason::Disallowed,
+        }
+    });
     let mut buffer = Vec::new();
     let reason = loop {
         buffer.reserve(READ_BYTES);
         let mut chunk = (&mut stream).take(READ_BYTES as u64);
         let read = tokio::select! {
-            _ = &mut disallowed => break CloseReason::Disallowed,
+            reason = &mut revoked => break reason,
             read = station.replaced.run_until_cancelled(chunk.read_buf(&mut buffer)) => read,
         };
         match read {

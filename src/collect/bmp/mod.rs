@@ -4,7 +4,10 @@ mod listener;
 mod registry;
 mod station;
 
-use std::{net::SocketAddr, time::Duration};
+use std::{
+    net::{IpAddr, SocketAddr},
+    time::Duration,
+};
 
 use ipnet::IpNet;
 pub use listener::Listener;
@@ -14,8 +17,23 @@ pub use station::Station;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
     pub listen: SocketAddr,
+    pub policy: Policy,
+    pub stale_time: Duration,
+    pub end_of_rib_wait: Duration,
+    pub max_objects: u32,
+}
+
+/// The settings that a reload applies.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Policy {
     /// The routers that may connect.
     pub allow: Vec<IpNet>,
-    pub stale_time: Duration,
-    pub max_objects: u32,
+    /// The AS of nodes that name none, in place of a guess.
+    pub default_asn: Option<u32>,
+}
+
+impl Policy {
+    fn allows(&self, address: IpAddr) -> bool {
+        self.allow.iter().any(|range| range.contains(&address))
+    }
 }

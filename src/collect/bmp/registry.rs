@@ -10,6 +10,7 @@ use std::{
 use tokio_util::sync::CancellationToken;
 
 use crate::{
+    bgp::AsnMemory,
     model::Now,
     ted::{MAX_SOURCES, Source, SourceSettings, SourceState, Sources},
     util::lock,
@@ -20,6 +21,7 @@ pub struct SourceRegistry {
     template: SourceSettings,
     sources: Arc<Sources>,
     entries: Mutex<HashMap<String, Entry>>,
+    pub(super) asns: AsnMemory,
 }
 
 struct Entry {
@@ -28,11 +30,13 @@ struct Entry {
     users: usize,
     /// For a table, the token that closes the connection which feeds it.
     feeder: Option<CancellationToken>,
+    /// Whether the router has ever sent End-of-RIB for the table. Not all routers do.
+    sends_end_of_rib: bool,
 }
 
 impl SourceRegistry {
     pub fn new(template: SourceSettings, sources: Arc<Sources>) -> Arc<Self> {
-        Arc::new(Self { template, sources, entries: Mutex::default() })
+        Arc::new(Self { template, sources, entries: Mutex::default(), asns: AsnMemory::default() })
     }
 
     /// Finds or adds a source and marks it as up, or returns `None` at the limit on sources. A table
@@ -43,7 +47,7 @@ impl SourceRegistry {
         feeder: Option<&CancellationToken>,
         now: Now,
     ) -> Option<Arc<Source>> {
-        let name = format!("{}{name}", self.template.name);
+        let name = self.source_name(name);
         let mut entries = lock(&self.entries);
         if entries.len() >= MAX_SOURCES && !entries.contains_key(&name) {
             let unused =
@@ -56,7 +60,7 @@ impl SourceRegistry {
         let entry = entries.entry(name.clone()).or_insert_with(|| {
             let source = Source::new(SourceSettings { name, ..self.template.clone() }, now.wall);
             self.sources.add(Arc::clone(&source));
-            Entry { source, users: 0, feeder: None }
+            Entry { source, users: 0, feeder: None, sends_end_of_rib: false }
         });
         let previous_feeder = std::mem::replace(&mut entry.feeder, feeder.cloned());
         if entry.users == 0 {
@@ -81,5 +85,28 @@ impl SourceRegistry {
             }
             source.health().set_state(SourceState::Down, "Down", now.wall);
         }
+    }
+
+    pub(super) fn note_end_of_rib(&self, source: &Source) {
+        if let Some(entry) = lock(&self.entries).get_mut(source.name()) {
+            entry.sends_end_of_rib = true;
+        }
+    }
+
+    pub(super) fn sends_end_of_rib(&self, source: &Source) -> bool {
+        lock(&self.entries).get(source.name()).is_some_and(|entry| entry.sends_end_of_rib)
+    }
+
+    /// Whether a table is down, and has left stale objects for its next End-of-RIB to settle.
+    pub(super) fn is_resumable(&self, name: &str) -> bool {
+        lock(&self.entries).get(&self.source_name(name)).is_some_and(|entry| {
+            // A recording is read ahead of the TED, so its counts say nothing yet.
+            let has_objects = entry.source.recorded || entry.source.all_objects() > 0;
+            entry.users == 0 && entry.sends_end_of_rib && has_objects
+        })
+    }
+
+    fn source_name(&self, name: &str) -> String {
+        format!("{}{name}", self.template.name)
     }
 }

@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::SourceRegistry;
 use crate::{
-    bgp::{Inbound, PathIds},
+    bgp::{DefaultAsn, Inbound, MonitoredTable, PathIds},
     model::{Fault, FaultKind, Now},
     ted::{MAX_SOURCES, Source, SourceEvent},
     wire::{
@@ -26,6 +26,7 @@ const NO_ROUTES_HINT: &str = "the router has sent no BGP-LS route: it must have 
 
 pub struct Station {
     router: IpAddr,
+    pub(super) default_asn: Option<u32>,
     registry: Arc<SourceRegistry>,
     /// The source that stands for the connection. It has no objects.
     pub source: Arc<Source>,
@@ -43,11 +44,17 @@ type PeerKey = (Option<IpAddr>, u64);
 
 impl Station {
     /// Returns `None` at the limit on sources.
-    pub fn new(router: IpAddr, registry: Arc<SourceRegistry>, now: Now) -> Option<Self> {
+    pub fn new(
+        router: IpAddr,
+        default_asn: Option<u32>,
+        registry: Arc<SourceRegistry>,
+        now: Now,
+    ) -> Option<Self> {
         let source = registry.acquire(&router.to_string(), None, now)?;
         source.health().hints = vec![NO_ROUTES_HINT.to_owned()];
         Some(Self {
             router,
+            default_asn,
             registry,
             source,
             tables: BTreeMap::new(),
@@ -74,6 +81,7 @@ impl Station {
                 // A router may repeat this for each family or table, so it ends no running session.
                 // A table that exceeded its limit gets another try.
                 self.tables.retain(|(key, _), table| *key != peer_key(peer) || table.is_some());
+                self.resume_tables(peer, now);
             }
             Some(Content::PeerDown(peer, cause)) => {
                 self.log(format_args!("received Peer Down: {cause}"), peer);
@@ -126,28 +134,61 @@ impl Station {
     fn handle_update(&mut self, peer: Peer, rib: Rib, update: &Update<'_>, now: Now) {
         self.link_state_updates += 1;
         let key = (peer_key(peer), rib);
-        if !self.tables.contains_key(&key) {
-            let suffix = if rib == Rib::PostPolicy { "/post-policy" } else { "" };
-            let name = format!("{}/{}{suffix}", self.router, peer_name(peer));
-            let source = (self.tables.len() < MAX_SOURCES)
-                .then(|| self.registry.acquire(&name, Some(&self.replaced), now));
-            let Some(source) = source.flatten() else {
-                let cause = format!("there are {MAX_SOURCES} BMP sources already");
-                return self.source.record_fault(&Fault::new(FaultKind::OverLimit, cause), now);
-            };
-            self.source.health().hints.clear();
-            self.tables.insert(key, Some(Inbound::begin(source, false, &mut self.events)));
+        if !self.tables.contains_key(&key) && !self.begin_table(peer, rib, now) {
+            return;
         }
         let Some(Some(inbound)) = self.tables.get_mut(&key) else {
             return self.log("ignored an UPDATE, as its table has exceeded max_objects", peer);
         };
         inbound.session.source.health().messages += 1;
+        if update.is_end_of_rib() {
+            self.registry.note_end_of_rib(&inbound.session.source);
+        }
+        let table = MonitoredTable {
+            memory: &self.registry.asns,
+            router: Some(self.router),
+            peer_asn: peer.asn,
+            asn_width: peer.asn_width,
+        };
+        let asn = self.default_asn.map_or(DefaultAsn::Monitored(table), DefaultAsn::Configured);
         // Routers differ on whether a table keeps the path ids that its session negotiated.
         let path_ids = PathIds::Expected(false);
-        if let Err(error) = inbound.handle(update, peer.asn, path_ids, &mut self.events, now) {
+        if let Err(error) = inbound.handle(update, asn, path_ids, &mut self.events, now) {
             let fault = Fault::new(FaultKind::MalformedMessage, error);
             inbound.session.source.record_fault(&fault, now);
         }
+    }
+
+    /// Begins the tables that the peer had before, so that their stale objects are kept while it
+    /// defers its routes (RFC 4724 section 4.1).
+    fn resume_tables(&mut self, peer: Peer, now: Now) {
+        for rib in [Rib::PrePolicy, Rib::PostPolicy] {
+            if self.registry.is_resumable(&self.table_name(peer, rib)) {
+                self.begin_table(peer, rib, now);
+            }
+        }
+    }
+
+    /// Returns false at the limit on sources.
+    fn begin_table(&mut self, peer: Peer, rib: Rib, now: Now) -> bool {
+        let name = self.table_name(peer, rib);
+        let source = (self.tables.len() < MAX_SOURCES)
+            .then(|| self.registry.acquire(&name, Some(&self.replaced), now));
+        let Some(source) = source.flatten() else {
+            let cause = format!("there are {MAX_SOURCES} BMP sources already");
+            self.source.record_fault(&Fault::new(FaultKind::OverLimit, cause), now);
+            return false;
+        };
+        self.source.health().hints.clear();
+        let sends_end_of_rib = self.registry.sends_end_of_rib(&source);
+        let inbound = Inbound::begin(source, sends_end_of_rib, &mut self.events);
+        self.tables.insert((peer_key(peer), rib), Some(inbound));
+        true
+    }
+
+    fn table_name(&self, peer: Peer, rib: Rib) -> String {
+        let suffix = if rib == Rib::PostPolicy { "/post-policy" } else { "" };
+        format!("{}/{}{suffix}", self.router, peer_name(peer))
     }
 
     fn end_tables(&mut self, matches: impl Fn(&PeerKey) -> bool, cause: &dyn Display, now: Now) {

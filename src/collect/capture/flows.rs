@@ -201,7 +201,10 @@ impl Flow {
                 self.ended = recording.handle_message(&mut self.stream, message, now).is_break()
             }
             Message::Bmp(message) => {
-                let begin = || Station::new(self.from, Arc::clone(&recording.bmp_sources), now);
+                let default_asn = recording.settings.bmp_default_asn;
+                let begin = || {
+                    Station::new(self.from, default_asn, Arc::clone(&recording.bmp_sources), now)
+                };
                 self.station = self.station.take().or_else(begin);
                 let Some(station) = &mut self.station else { return };
                 self.ended = station.handle(message, now).is_break();

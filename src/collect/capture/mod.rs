@@ -41,7 +41,11 @@ use crate::{
 pub struct Settings {
     /// The AS for nodes that come without one, from a speaker whose OPEN was not recorded.
     pub asn: Option<u32>,
+    /// The AS of nodes that name none, in place of a guess: in BGP sessions and MRT files, and over BMP.
+    pub bgp_default_asn: Option<u32>,
+    pub bmp_default_asn: Option<u32>,
     pub stale_time: Duration,
+    pub end_of_rib_wait: Duration,
     pub max_objects: u32,
     /// The domain of each IGP's first circuit in the settings.
     pub isis: Option<Domain>,
@@ -57,6 +61,7 @@ impl Settings {
             recorded: true,
             priority,
             stale_time: self.stale_time,
+            end_of_rib_wait: self.end_of_rib_wait,
             max_objects: self.max_objects,
             ..SourceSettings::new(SourceId::Files, kind, format!("file:{name}"))
         }

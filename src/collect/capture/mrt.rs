@@ -11,7 +11,7 @@ use crate::{
     bgp::PathIds,
     model::{Now, text::counted},
     wire::{
-        bgp::{self, Message, Update},
+        bgp::{self, AsnWidth, Message, Update},
         mrt::{HEADER_LENGTH, Header, Peer, Record},
     },
 };
@@ -89,10 +89,10 @@ impl MrtReader {
         now: Now,
     ) -> Option<()> {
         match record {
-            Record::Message { peer, local, add_path, bytes } => {
+            Record::Message { peer, local, add_path, asn_width, bytes } => {
                 let message = Message::first(bytes, bgp::MAX_EXTENDED_LENGTH).ok()??;
                 // Writers from before RFC 8050 put path ids in plain records.
-                let stream = self.stream(peer, local, PathIds::Expected(add_path))?;
+                let stream = self.stream(peer, local, PathIds::Expected(add_path), asn_width)?;
                 if recording.handle_message(stream, message, now).is_break() {
                     self.end_session(peer.address, recording);
                 }
@@ -106,7 +106,8 @@ impl MrtReader {
                 self.begin_table(recording);
                 for (index, attributes) in entries {
                     let peer = *self.peers.get(usize::from(index))?;
-                    let stream = self.stream(peer, None, PathIds::Certain(add_path))?;
+                    let stream =
+                        self.stream(peer, None, PathIds::Certain(add_path), AsnWidth::Four)?;
                     recording.handle_update(stream, Update::from_rib_entry(nlri, attributes), now);
                 }
             }
@@ -151,6 +152,7 @@ impl MrtReader {
         peer: Peer,
         local: Option<Peer>,
         path_ids: PathIds,
+        asn_width: AsnWidth,
     ) -> Option<&mut Stream> {
         let key = (peer.address, local.is_some());
         let sender = local.unwrap_or(peer);
@@ -159,7 +161,7 @@ impl MrtReader {
         }
         let origin = Origin::Speaker { from: sender.address, to: local.map(|_| peer.address) };
         let stream = self.streams.entry(key).or_insert_with(|| Stream::new(origin));
-        stream.asn = Some(sender.asn);
+        stream.mrt_sender = Some((sender.asn, asn_width));
         stream.path_ids = path_ids;
         Some(stream)
     }

@@ -10,11 +10,11 @@ use std::{
 
 use super::{Settings, Summary};
 use crate::{
-    bgp::{Inbound, PathIds},
+    bgp::{AsnMemory, DefaultAsn, Inbound, MonitoredTable, PathIds},
     collect::{bmp::SourceRegistry, igp::Domain},
     model::{Fault, FaultKind, Now, Observation, Tick},
     ted::{Event, MAX_SOURCES, Session, Source, SourceEvent, SourceKind, SourceState, Sources},
-    wire::bgp::{self, Message, Open, Type, Update},
+    wire::bgp::{self, AsnWidth, Message, Open, Type, Update},
 };
 
 /// Packets from several interfaces or processors are written out of order by less than this.
@@ -31,8 +31,8 @@ pub enum Origin {
 pub struct Stream {
     origin: Origin,
     pub open: Option<Open>,
-    /// The sender's AS as the file's format gives it, for when the OPEN is missing.
-    pub asn: Option<u32>,
+    /// The sender's AS and the form of its AS_PATH, as an MRT record gives them.
+    pub mrt_sender: Option<(u32, AsnWidth)>,
     pub path_ids: PathIds,
     /// When the first message arrived.
     opened: Option<Tick>,
@@ -44,7 +44,15 @@ pub struct Stream {
 impl Stream {
     pub fn new(origin: Origin) -> Self {
         let path_ids = PathIds::Expected(false);
-        Self { origin, open: None, asn: None, path_ids, opened: None, inbound: None, messages: 0 }
+        Self {
+            origin,
+            open: None,
+            mrt_sender: None,
+            path_ids,
+            opened: None,
+            inbound: None,
+            messages: 0,
+        }
     }
 
     pub fn is_running(&self) -> bool {
@@ -67,6 +75,7 @@ pub struct Recording<'a> {
     speakers: Vec<Speaker>,
     sources: Arc<Sources>,
     pub bmp_sources: Arc<SourceRegistry>,
+    mrt_asns: AsnMemory,
     /// The AS of the first node that BGP-LS has given.
     bgp_ls_asn: Option<u32>,
     /// The latest time so far. Its tick never goes back, although a file's timestamps may.
@@ -86,6 +95,7 @@ impl<'a> Recording<'a> {
             speakers: Vec::new(),
             sources,
             bmp_sources,
+            mrt_asns: AsnMemory::default(),
             bgp_ls_asn: None,
             now: Now::START,
             summary: Summary::default(),
@@ -163,6 +173,10 @@ impl<'a> Recording<'a> {
             }
             Type::Update => self.handle_update(stream, Update::decode(message.body), now),
             Type::Notification => self.end_session(stream, now),
+            Type::Keepalive if self.is_graceful_return(stream) => {
+                self.begin_session(stream, now);
+                self.deliver(now);
+            }
             Type::Keepalive | Type::RouteRefresh => {}
         }
         if let Some(inbound) = &stream.inbound {
@@ -189,10 +203,20 @@ impl<'a> Recording<'a> {
             self.begin_session(stream, now);
         }
         let Some(inbound) = &mut stream.inbound else { return };
-        let asn = stream.open.as_ref().map(|open| open.asn).or(stream.asn).or(self.settings.asn);
+        let mrt_asn = stream.mrt_sender.map(|(asn, _)| asn);
+        let asn = stream.open.as_ref().map(|open| open.asn).or(mrt_asn).or(self.settings.asn);
+        let peer_asn = asn.unwrap_or(0);
+        let default_asn = match (self.settings.bgp_default_asn, stream.mrt_sender) {
+            (Some(asn), _) => DefaultAsn::Configured(asn),
+            (None, Some((_, asn_width))) => {
+                let memory = &self.mrt_asns;
+                DefaultAsn::Monitored(MonitoredTable { memory, router: None, peer_asn, asn_width })
+            }
+            (None, None) => DefaultAsn::Peer(peer_asn),
+        };
         let result = update.and_then(|update| {
             self.summary.link_state_updates += 1;
-            inbound.handle(&update, asn.unwrap_or(0), stream.path_ids, &mut self.events, now)
+            inbound.handle(&update, default_asn, stream.path_ids, &mut self.events, now)
         });
         if let Err(error) = result {
             let fault = Fault::new(FaultKind::MalformedMessage, error);
@@ -202,7 +226,7 @@ impl<'a> Recording<'a> {
             |observation: &Observation| observation.key().nodes().iter().any(|node| node.asn == 0);
         if asn.is_none() && inbound.pending().iter().any(lacks_asn) {
             let warning = "some nodes come without an AS and the OPEN is missing, so they are in AS 0; \
-                           set bgp.asn in the settings to give them one";
+                           give them one with --default-asn, or with bgp.asn in the settings";
             self.summary.warn(warning);
         }
         inbound.flush(&mut self.events);
@@ -259,6 +283,22 @@ impl<'a> Recording<'a> {
             }
             (self.sink)(event, now);
         }
+    }
+
+    /// Whether `stream` has opened a session with graceful restart for a speaker that is down. Such a
+    /// session begins before its first UPDATE, which the speaker may defer.
+    fn is_graceful_return(&self, stream: &Stream) -> bool {
+        let Some(open) = &stream.open else { return false };
+        let is_same_and_down = |speaker: &Speaker| {
+            speaker.origin == stream.origin
+                && speaker.router_id.is_none_or(|id| id == open.router_id)
+                && speaker.source.health().state == SourceState::Down
+        };
+        let has_just_opened = stream.opened.is_some() && !stream.is_running();
+        has_just_opened
+            && open.link_state
+            && open.graceful_restart.is_some()
+            && self.speakers.iter().any(is_same_and_down)
     }
 
     /// The index of the speaker that a new session continues, or of a new speaker.

@@ -2,7 +2,6 @@
 
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
-use ipnet::IpNet;
 use tokio::sync::watch;
 
 use super::{Context, SourceDriver, Task};
@@ -14,13 +13,13 @@ use crate::{
 
 pub struct Driver {
     listener: Option<bmp::Listener>,
-    allow: watch::Sender<Vec<IpNet>>,
+    policy: watch::Sender<bmp::Policy>,
 }
 
 impl Driver {
     pub fn new(config: &Config, sources: &Arc<Sources>) -> io::Result<Self> {
         let listener = config.bmp.as_ref().map(|bmp| bmp::Listener::bind(bmp, Arc::clone(sources)));
-        Ok(Self { listener: listener.transpose()?, allow: watch::Sender::new(allowed(config)) })
+        Ok(Self { listener: listener.transpose()?, policy: watch::Sender::new(policy(config)) })
     }
 }
 
@@ -44,23 +43,23 @@ impl SourceDriver for Driver {
 
     fn start(&mut self, context: Context) -> Option<Task> {
         let stop = context.state.stop.clone();
-        let task = self.listener.take()?.run(self.allow.subscribe(), context.events, stop);
+        let task = self.listener.take()?.run(self.policy.subscribe(), context.events, stop);
         Some(Box::pin(async { Ok(task.await?) }))
     }
 
     async fn reconfigure(&self, config: &Config) -> anyhow::Result<()> {
-        self.allow.send_replace(allowed(config));
+        self.policy.send_replace(policy(config));
         Ok(())
     }
 
     fn needs_restart(&self, old: &Config, new: &Config) -> Option<&'static str> {
-        let without_allow = |config: &Config| {
-            config.bmp.clone().map(|bmp| bmp::Settings { allow: Vec::new(), ..bmp })
+        let without_policy = |config: &Config| {
+            config.bmp.clone().map(|bmp| bmp::Settings { policy: bmp::Policy::default(), ..bmp })
         };
-        (without_allow(old) != without_allow(new)).then_some("[bmp]")
+        (without_policy(old) != without_policy(new)).then_some("[bmp]")
     }
 }
 
-fn allowed(config: &Config) -> Vec<IpNet> {
-    config.bmp.iter().flat_map(|bmp| bmp.allow.clone()).collect()
+fn policy(config: &Config) -> bmp::Policy {
+    config.bmp.as_ref().map(|bmp| bmp.policy.clone()).unwrap_or_default()
 }

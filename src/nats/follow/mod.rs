@@ -64,13 +64,10 @@ impl Site {
         sources: &Sources,
     ) -> Arc<Self> {
         let settings = SourceSettings {
-            name: format!("nats:{name}"),
-            kind: SourceKind::Site,
-            recorded: false,
-            id: SourceId::Site(index),
             priority: index,
             stale_time: roles.stale_time,
             max_objects: roles.max_objects,
+            ..SourceSettings::new(SourceId::Site(index), SourceKind::Site, format!("nats:{name}"))
         };
         let source = Source::new(settings, clock::now().wall);
         sources.add(Arc::clone(&source));

@@ -1,6 +1,6 @@
 //! A TED that an earlier run has left.
 
-use super::*;
+use super::{sessions::graceful, *};
 
 const STALE_TIME: Duration = Duration::from_secs(120);
 
@@ -60,5 +60,25 @@ fn what_no_source_confirms_expires() {
         assert_eq!(state(&lab), (vec![true, true], false));
         lab.advance(0.1);
         assert_eq!(state(&lab), (vec![], is_synced));
+    }
+}
+
+#[test]
+fn restored_objects_are_kept_for_a_peer_that_defers_its_routes() {
+    for sends_end_of_rib in [true, false] {
+        let mut lab = restored(vec![BgpPeer(0)]);
+        lab.advance(100.0);
+        let a = graceful(&mut lab, &source('a', |_| {}));
+        lab.advance(360.0);
+        assert_eq!(state(&lab), (vec![true, true], false));
+        lab.advertise(&a, delayed(9000));
+        lab.advance(239.0);
+        assert_eq!(state(&lab), (vec![false, true], false));
+        if sends_end_of_rib {
+            lab.send(&a, Event::EndOfTransfer);
+        } else {
+            lab.advance(1.0);
+        }
+        assert_eq!(state(&lab), (vec![false], true));
     }
 }

@@ -99,14 +99,138 @@ fn a_session_past_its_object_limit_is_refused_and_never_counts_as_finished() {
 }
 
 #[test]
-fn a_source_that_sends_end_of_rib_has_a_minute_to_begin() {
-    let mut lab = Lab::with(Damping::default(), vec![BgpPeer(0)]);
-    let a = Session::new(source('a', |_| {}));
-    lab.send(&a, Event::Up { sends_end_marker: true });
-    lab.advance(59.0);
-    lab.advertise(&a, delayed(1000));
-    lab.advance(4.9);
-    assert!(!lab.ted.snapshot().synced());
-    lab.advance(0.1);
-    assert!(lab.ted.snapshot().synced());
+fn a_source_that_sends_end_of_rib_has_ten_minutes_to_begin() {
+    for (silence, has_object) in [(590.0, true), (595.0, false)] {
+        let mut lab = Lab::with(Damping::default(), vec![BgpPeer(0)]);
+        let a = graceful(&mut lab, &source('a', |_| {}));
+        lab.advance(silence);
+        if has_object {
+            lab.advertise(&a, delayed(1000));
+        }
+        lab.advance(4.9);
+        assert!(!lab.ted.snapshot().synced());
+        lab.advance(0.1);
+        assert!(lab.ted.snapshot().synced());
+    }
+}
+
+/// Starts a session that promises End-of-RIB.
+pub(super) fn graceful(lab: &mut Lab, source: &Arc<Source>) -> Arc<Session> {
+    let session = Session::new(Arc::clone(source));
+    lab.send(&session, Event::Up { sends_end_marker: true });
+    session
+}
+
+/// A lab whose source had two links, and was lost 100s ago.
+fn after_loss(edit: impl FnOnce(&mut SourceSettings)) -> (Lab, Arc<Source>) {
+    let mut lab = Lab::new();
+    let source = source('a', edit);
+    let first = graceful(&mut lab, &source);
+    lab.advertise(&first, delayed(1000));
+    lab.advertise(&first, other());
+    lab.send(&first, Event::EndOfTransfer);
+    lab.send(&first, Event::Down);
+    lab.advance(100.0);
+    (lab, source)
+}
+
+fn stale_flags(lab: &Lab) -> Vec<bool> {
+    lab.links(View::Announced).iter().map(|link| link.stale).collect()
+}
+
+#[test]
+fn stale_objects_are_kept_until_end_of_rib_through_any_pause() {
+    for kind in [SourceKind::BgpLs, SourceKind::Bmp, SourceKind::Isis, SourceKind::Site] {
+        let (mut lab, source) = after_loss(|settings| settings.kind = kind);
+        let second = graceful(&mut lab, &source);
+        lab.advance(360.0);
+        assert_eq!(stale_flags(&lab), [true, true]);
+        lab.advertise(&second, delayed(1000));
+        lab.advance(200.0);
+        assert_eq!(stale_flags(&lab), [false, true]);
+        assert!(!source.is_synced() && source.awaits_end_marker());
+        lab.send(&second, Event::EndOfTransfer);
+        assert_eq!(stale_flags(&lab), [false]);
+        assert!(source.is_synced() && !source.awaits_end_marker());
+    }
+}
+
+#[test]
+fn the_wait_for_end_of_rib_is_bounded_and_never_shortens_the_stale_time() {
+    for (wait, kept) in [(600, 600.0), (30, 30.0), (0, 20.0)] {
+        let (mut lab, source) =
+            after_loss(|settings| settings.end_of_rib_wait = Duration::from_secs(wait));
+        graceful(&mut lab, &source);
+        lab.advance(kept - 0.5);
+        assert_eq!(stale_flags(&lab), [true, true]);
+        lab.advance(0.5);
+        assert_eq!((source.all_objects(), source.is_synced()), (0, true));
+    }
+}
+
+#[test]
+fn a_source_that_has_repeated_everything_needs_no_end_of_rib() {
+    let (mut lab, source) = after_loss(|_| {});
+    let second = graceful(&mut lab, &source);
+    lab.advertise(&second, delayed(1000));
+    lab.advertise(&second, other());
+    lab.advance(5.0);
+    assert!(source.is_synced());
+}
+
+#[test]
+fn without_graceful_restart_stale_objects_are_kept_only_while_objects_arrive() {
+    let (mut lab, source) = after_loss(|_| {});
+    lab.advance(19.0);
+    let second = lab.up(&source);
+    lab.advance(4.0);
+    lab.advertise(&second, delayed(1000));
+    lab.advance(4.5);
+    assert_eq!(stale_flags(&lab), [false, true]);
+    lab.advance(0.5);
+    assert_eq!(stale_flags(&lab), [false]);
+}
+
+#[test]
+fn a_second_loss_ends_the_wait_for_end_of_rib() {
+    let (mut lab, source) = after_loss(|_| {});
+    let second = graceful(&mut lab, &source);
+    lab.advertise(&second, delayed(1000));
+    lab.advance(300.0);
+    lab.send(&second, Event::Down);
+    assert_eq!(lab.link().local_addresses, ["10.0.0.1"]);
+    assert!(!source.awaits_end_marker());
+    lab.advance(120.0);
+    assert_eq!(source.all_objects(), 0);
+}
+
+#[test]
+fn a_peer_that_keeps_restarting_without_end_of_rib_accumulates_nothing() {
+    let (mut lab, source) = after_loss(|_| {});
+    for number in 10..50 {
+        // Each session replaces the last with no gap.
+        let session = graceful(&mut lab, &source);
+        lab.advertise(&session, between([1, number], [number, 1], |_| {}));
+        lab.advance(200.0);
+        assert_eq!(source.all_objects(), if number == 10 { 3 } else { 2 });
+    }
+}
+
+#[test]
+fn another_sources_transfer_keeps_nothing() {
+    let (mut lab, lost) = after_loss(|_| {});
+    graceful(&mut lab, &source('b', |_| {}));
+    lab.advance(20.0);
+    assert_eq!(lost.all_objects(), 0);
+}
+
+#[test]
+fn a_reload_changes_a_running_wait() {
+    let (mut lab, source) = after_loss(|_| {});
+    graceful(&mut lab, &source);
+    lab.advance(100.0);
+    let shorter = SourceSettings { end_of_rib_wait: Duration::from_secs(50), ..settings('a') };
+    let changes = [(Arc::clone(&source), shorter)];
+    lab.ted.reconfigure_peers(&changes, Vec::new(), &Sources::default(), lab.now);
+    assert_eq!(source.all_objects(), 0);
 }

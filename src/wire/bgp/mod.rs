@@ -1,10 +1,12 @@
 //! BGP-4 messages (RFC 4271 section 4), as far as a receiver of BGP-LS needs them.
 
+mod as_path;
 mod error;
 mod notification;
 mod open;
 mod update;
 
+pub use as_path::AsnWidth;
 pub use error::DecodeError;
 pub use notification::{Code, Notification};
 pub use open::{GracefulRestart, Open};

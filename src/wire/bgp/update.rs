@@ -9,6 +9,7 @@ const AS_PATH: u8 = 2;
 const LOCAL_PREF: u8 = 5;
 const MP_REACH_NLRI: u8 = 14;
 const MP_UNREACH_NLRI: u8 = 15;
+const AS4_PATH: u8 = 17;
 const LINK_STATE: u8 = 29;
 
 // Path attribute flags.
@@ -23,6 +24,8 @@ pub struct Update<'a> {
     pub withdrawn: Option<&'a [u8]>,
     /// The BGP-LS attribute, which every announced NLRI shares.
     pub attribute: Option<&'a [u8]>,
+    pub as_path: Option<&'a [u8]>,
+    pub as4_path: Option<&'a [u8]>,
     /// A path attribute overran the list, so the announced NLRI are treated as withdrawn.
     pub overrun: bool,
 }
@@ -43,9 +46,7 @@ impl<'a> Update<'a> {
             }
             let (kind, value) = attribute?;
             match kind {
-                // RFC 7606 section 3 (g): of repeated attributes the first counts, but the two
-                // that hold NLRI must not repeat.
-                LINK_STATE => update.attribute = update.attribute.or(Some(value)),
+                // RFC 7606 section 3 (g): the two attributes that hold NLRI must not repeat.
                 MP_REACH_NLRI | MP_UNREACH_NLRI => {
                     let seen =
                         if kind == MP_REACH_NLRI { &mut seen_reach } else { &mut seen_unreach };
@@ -55,7 +56,7 @@ impl<'a> Update<'a> {
                     let truncated = DecodeError::TruncatedAttribute { kind, length: value.len() };
                     update.read_nlri(kind, Reader(value)).ok_or(truncated)?;
                 }
-                _ => {}
+                _ => update.keep_attribute(kind, value),
             }
         }
         Ok(update)
@@ -65,9 +66,8 @@ impl<'a> Update<'a> {
     pub fn from_rib_entry(nlri: &'a [u8], attributes: &'a [u8]) -> Result<Self, DecodeError> {
         let mut update = Self { announced: Some(nlri), ..Self::default() };
         for attribute in path_attributes(attributes) {
-            if let (LINK_STATE, value) = attribute? {
-                update.attribute = update.attribute.or(Some(value));
-            }
+            let (kind, value) = attribute?;
+            update.keep_attribute(kind, value);
         }
         Ok(update)
     }
@@ -79,6 +79,17 @@ impl<'a> Update<'a> {
     /// Whether this is the End-of-RIB marker (RFC 4724 section 2).
     pub fn is_end_of_rib(&self) -> bool {
         self.announced.is_none() && self.withdrawn.is_some_and(<[u8]>::is_empty)
+    }
+
+    /// Keeps an attribute that tedd uses. Of repeated ones the first counts (RFC 7606 section 3 (g)).
+    fn keep_attribute(&mut self, kind: u8, value: &'a [u8]) {
+        let slot = match kind {
+            LINK_STATE => &mut self.attribute,
+            AS_PATH => &mut self.as_path,
+            AS4_PATH => &mut self.as4_path,
+            _ => return,
+        };
+        slot.get_or_insert(value);
     }
 
     fn read_nlri(&mut self, kind: u8, mut value: Reader<'a>) -> Option<()> {

@@ -28,9 +28,9 @@ const RAW_IP: u32 = 101;
 
 /// A TCP segment from the router: its time in milliseconds, its offset in the stream (-1 is the
 /// SYN) and its bytes.
-type Segment = (u32, i64, Vec<u8>);
+pub type Segment = (u32, i64, Vec<u8>);
 
-fn segments(stream: &[u8], size: usize) -> Vec<Segment> {
+pub fn segments(stream: &[u8], size: usize) -> Vec<Segment> {
     let data = (0..)
         .zip(stream.chunks(size))
         .map(|(index, chunk)| (index, i64::from(index) * size as i64, chunk.to_vec()));
@@ -50,7 +50,7 @@ fn packet((_, offset, bytes): &Segment, ipv6: bool) -> Vec<u8> {
     packet
 }
 
-fn be_words(be_words: &[u32]) -> Vec<u8> {
+pub fn be_words(be_words: &[u32]) -> Vec<u8> {
     be_words.iter().flat_map(|word| word.to_be_bytes()).collect()
 }
 
@@ -59,7 +59,7 @@ fn pcap_of(link_type: u32, header: &[u8], ipv6: bool, segments: &[Segment]) -> V
     pcap_of_frames(link_type, segments.iter().map(frame))
 }
 
-fn pcap(segments: &[Segment]) -> Vec<u8> {
+pub fn pcap(segments: &[Segment]) -> Vec<u8> {
     pcap_of(RAW_IP, &[], false, segments)
 }
 
@@ -84,7 +84,7 @@ fn pcapng(segments: &[Segment]) -> Vec<u8> {
     head.concat().into_iter().chain(packets).collect()
 }
 
-fn mrt(kind: u16, subtype: u16, body: &[u8]) -> Vec<u8> {
+pub fn mrt(kind: u16, subtype: u16, body: &[u8]) -> Vec<u8> {
     [
         &be_words(&[1_800_000_000, u32::from(kind) << 16 | u32::from(subtype), body.len() as u32])
             [..],
@@ -111,7 +111,7 @@ fn frr_messages() -> Vec<Vec<u8>> {
 }
 
 /// Writes the files under names that say nothing of their format.
-fn save(files: &[&[u8]]) -> (TempDir, Vec<PathBuf>) {
+pub fn save(files: &[&[u8]]) -> (TempDir, Vec<PathBuf>) {
     let folder = tempfile::tempdir().unwrap();
     let paths: Vec<PathBuf> =
         (0..files.len()).map(|number| folder.path().join(format!("file{number}"))).collect();

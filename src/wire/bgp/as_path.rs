@@ -1,0 +1,89 @@
+//! The origin of a route by its AS_PATH (RFC 4271 sections 4.3 and 5.1.2, RFC 5065, RFC 6793).
+
+use super::Update;
+use crate::wire::Reader;
+
+// Segment types.
+const AS_SET: u8 = 1;
+const AS_SEQUENCE: u8 = 2;
+const AS_CONFED_SEQUENCE: u8 = 3;
+const AS_CONFED_SET: u8 = 4;
+
+/// What a two-byte AS_PATH has in place of a greater AS number.
+const AS_TRANS: u32 = 23456;
+
+/// The bytes of each AS number in an AS_PATH.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AsnWidth {
+    Two = 2,
+    Four = 4,
+}
+
+impl Update<'_> {
+    /// The AS that the announced routes come from. `None` if they come from the speaker's own AS or
+    /// confederation, or if the path does not tell. A path that does not fit `width` is read in the
+    /// other.
+    pub fn origin_asn(&self, width: AsnWidth) -> Option<u32> {
+        let path = self.as_path?;
+        let widths = [width, AsnWidth::Four, AsnWidth::Two];
+        let origin = match widths.into_iter().find_map(|width| last_asn(path, width))? {
+            AS_TRANS => last_asn(self.as4_path?, AsnWidth::Four)?,
+            origin => origin,
+        };
+        (origin != 0).then_some(origin)
+    }
+}
+
+/// The last AS of a path, or 0 if there is no single one. `None` if the path is malformed.
+fn last_asn(path: &[u8], width: AsnWidth) -> Option<u32> {
+    let mut reader = Reader(path);
+    let mut last = 0;
+    while !reader.is_empty() {
+        let [kind, count] = reader.array()?;
+        reader.skip(usize::from(count.checked_sub(1)?) * width as usize)?;
+        let asn = match width {
+            AsnWidth::Two => reader.u16()?.into(),
+            AsnWidth::Four => reader.u32()?,
+        };
+        match kind {
+            AS_SET if count > 1 => last = 0,
+            AS_SET | AS_SEQUENCE => last = asn,
+            AS_CONFED_SEQUENCE | AS_CONFED_SET => {}
+            _ => return None,
+        }
+    }
+    Some(last)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{AsnWidth::*, *};
+    use crate::wire::testing::hex;
+
+    #[test]
+    fn the_origin_is_the_last_as_outside_the_confederation() {
+        let cases = [
+            ("0202 0000fde9 0000fdea", Four, Some(65002)),
+            ("0202 fde9 fdea", Two, Some(65002)),
+            ("0202 fde9 fdea", Four, Some(65002)),
+            ("0201 0000fde9", Two, Some(65001)),
+            // This path fits both widths.
+            ("0202 fde9 fdea 0201 fdeb", Two, Some(65003)),
+            ("0202 fde9 5ba0", Two, Some(4_200_000_001)),
+            ("0301 0000fde9 0201 0000fdea", Four, Some(65002)),
+            ("0201 0000fde9 0101 0000fdea", Four, Some(65002)),
+            ("0201 0000fde9 0102 0000fdea 0000fdeb", Four, None),
+            ("0301 0000fde9", Four, None),
+            ("", Four, None),
+            ("0200", Four, None),
+            ("0202 0000fde9 00", Four, None),
+        ];
+        let as4_path = hex("0201 fa56ea01");
+        for (path, width, origin) in cases {
+            let as_path = hex(path);
+            let update =
+                Update { as_path: Some(&as_path), as4_path: Some(&as4_path), ..Update::default() };
+            assert_eq!(update.origin_asn(width), origin, "{path}");
+        }
+    }
+}
