@@ -10,6 +10,7 @@ mod evaluate;
 mod initiate;
 mod initiate_error;
 mod listener;
+mod log;
 mod lsp;
 mod lsp_db;
 mod lsp_origin;

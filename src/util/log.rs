@@ -25,15 +25,14 @@ macro_rules! parts {
             }
 
             /// Logs a line that begins with `peer`. Control characters in either are escaped. A JSON line
-            /// also has the fields `peer` and, for PCEP, `pcc`.
+            /// also has the field `peer`.
             pub fn log(self, level: Level, peer: &str, text: &dyn Display) {
                 let line = || Printable(&format!("{peer}: {text}")).to_string();
-                let pcc = peer.strip_prefix("pcep:");
                 match (self, level) {
                     $(
-                        (Self::$part, Level::WARN) => tracing::warn!(target: $module, peer, pcc, "{}", line()),
-                        (Self::$part, Level::INFO) => tracing::info!(target: $module, peer, pcc, "{}", line()),
-                        (Self::$part, _) => tracing::debug!(target: $module, peer, pcc, "{}", line()),
+                        (Self::$part, Level::WARN) => tracing::warn!(target: $module, peer, "{}", line()),
+                        (Self::$part, Level::INFO) => tracing::info!(target: $module, peer, "{}", line()),
+                        (Self::$part, _) => tracing::debug!(target: $module, peer, "{}", line()),
                     )*
                 }
             }

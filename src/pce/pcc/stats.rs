@@ -6,9 +6,8 @@ use tracing::Level;
 
 use crate::{
     model::{Now, Tick, text::Printable},
-    pce::evaluate::Health,
+    pce::{evaluate::Health, log::log},
     util::LogLimit,
-    util::log::Part,
 };
 
 /// The name of each [`RequestOutcome`] in the status and the metrics.
@@ -80,13 +79,13 @@ impl SessionStats {
 
     pub fn info(&mut self, text: impl Display, now: Now) {
         if let Some(line) = self.log_line(text, now) {
-            Part::Pcep.log(Level::INFO, &format!("pcep:{}", self.address), &line);
+            log(Level::INFO, self.address, line);
         }
     }
 
     pub fn warn(&mut self, text: impl Display, now: Now) {
         if let Some(line) = self.log_line(text, now) {
-            Part::Pcep.log(Level::WARN, &format!("pcep:{}", self.address), &line);
+            log(Level::WARN, self.address, line);
         }
     }
 

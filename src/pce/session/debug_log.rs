@@ -7,6 +7,7 @@ use tracing::Level;
 use super::close_reason;
 use crate::{
     model::text::{self, quoted},
+    pce::log::log,
     util::{log::Part, units},
     wire::pcep::{Body, Kind, Lsp, Message, Metric, NoPath, Open, PathSetupType},
 };
@@ -24,7 +25,7 @@ pub fn sent(pcc: IpAddr, message: &Message) {
 
 pub fn debug(pcc: IpAddr, text: impl fmt::Display) {
     if Part::Pcep.is_debug() {
-        Part::Pcep.log(Level::DEBUG, &format!("pcep:{pcc}"), &text);
+        log(Level::DEBUG, pcc, text);
     }
 }
 
