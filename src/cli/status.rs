@@ -108,7 +108,7 @@ fn print_pccs(pccs: &[PccStatus], out: &mut Output) -> io::Result<()> {
     let table = Table::new(pccs)
         .text("PCC", |pcc| pcc.address.clone())
         .text("STATE", |pcc| if pcc.up { "Up" } else { "Down" }.to_owned())
-        .number("UP/DOWN", |pcc| Some(units::distance(pcc.since)))
+        .number("UP/DOWN", |pcc| pcc.since.map(|since| units::distance(Some(since))))
         .number("LSPS", |pcc| Some(pcc.lsps))
         .number("DELEGATED", |pcc| Some(pcc.delegated_lsps))
         .number("STRANDED", |pcc| Some(pcc.stranded_lsps))
@@ -121,11 +121,13 @@ fn print_pccs(pccs: &[PccStatus], out: &mut Output) -> io::Result<()> {
         .number("ERRORS", |pcc| Some(pcc.errors_sent + pcc.errors_received));
     out.table(table)?;
     pccs.iter().try_for_each(|pcc| {
+        let unseen = "no recent connection from this address; tedd never dials, so the router must";
         let fields = Fields::default()
             .with("description", &pcc.description)
             .with("session", comma_list(&pcc.session))
             .with_each("last error", with_age(&pcc.last_error, pcc.last_error_time))
-            .with("last NO-PATH", &pcc.last_no_path);
+            .with("last NO-PATH", &pcc.last_no_path)
+            .with_each("hint", pcc.since.is_none().then_some(unseen));
         print_section(&format!("pcep:{}", pcc.address), fields, out)
     })
 }

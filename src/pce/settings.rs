@@ -28,6 +28,12 @@ impl Settings {
         self.peers.iter().find(|peer| peer.address.contains(&address))
     }
 
+    /// The routers that are listed by their own address, not by a wider prefix.
+    pub fn listed_routers(&self) -> impl Iterator<Item = IpAddr> {
+        let prefixes = self.peers.iter().map(|peer| peer.address);
+        prefixes.filter(|net| net.prefix_len() == net.max_prefix_len()).map(|net| net.addr())
+    }
+
     pub fn keys(&self) -> Vec<(IpNet, &Password)> {
         self.peers.iter().filter_map(|peer| Some((peer.address, peer.password.as_ref()?))).collect()
     }

@@ -1,5 +1,7 @@
 //! Turns the PCE's LSPs, status and errors into messages.
 
+use std::{collections::BTreeMap, net::IpAddr};
+
 use tonic::{Code, Status};
 
 use crate::{
@@ -20,8 +22,25 @@ use crate::{
 };
 
 pub fn status(pce: &Pce, descriptions: &Descriptions) -> api::PcepStatus {
-    let pccs = pce.status().into_iter().map(|pcc| pcc_status(pcc, descriptions));
-    api::PcepStatus { pccs: pccs.collect() }
+    let mut pccs = BTreeMap::new();
+    for pcc in pce.status() {
+        pccs.insert(pcc.stats.address, pcc_status(pcc, descriptions));
+    }
+    for address in pce.settings().listed_routers() {
+        pccs.entry(address).or_insert_with(|| unseen_pcc(address, descriptions));
+    }
+    api::PcepStatus { pccs: pccs.into_values().collect() }
+}
+
+/// A router in the settings that has never connected, or so long ago that the PCE has evicted it.
+fn unseen_pcc(address: IpAddr, descriptions: &Descriptions) -> api::PccStatus {
+    api::PccStatus {
+        address: address.to_string(),
+        description: descriptions.of_pcc(address).unwrap_or_default().to_owned(),
+        requests: REQUEST_OUTCOMES.map(|outcome| (outcome.to_owned(), 0)).into(),
+        updates: UPDATE_REASONS.map(|reason| (reason.to_owned(), 0)).into(),
+        ..Default::default()
+    }
 }
 
 fn pcc_status(status: PccStatus, descriptions: &Descriptions) -> api::PccStatus {

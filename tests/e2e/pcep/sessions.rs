@@ -26,10 +26,48 @@ fn before_the_ted_is_synced_it_is_unavailable() {
 }
 
 #[test]
+fn the_status_has_each_listed_router_with_its_description_and_counts() {
+    let peer = |address: &str, text: &str| {
+        format!("[[pcep.peer]]\naddress = \"{address}\"\ndescription = \"{text}\"\n")
+    };
+    let peers = [peer("127.0.0.2", "spare"), peer("127.0.0.0/30", "core")].concat();
+    let daemon = Daemon::start(&Net::settings(&format!("{PCEP}{peers}")), &[]);
+    // The first request finds the PCE unavailable, the second a path, and the third none.
+    let mut pcc = Pcc::open(daemon.pcep.unwrap(), "127.0.0.1", stateless());
+    pcc.ask(&[]);
+    let net = Net::on(daemon);
+    pcc.ask(&[]);
+    pcc.ask(&[bound(12, 1.0)]);
+
+    let printed = succeed(&mut net.daemon.command(&["status"]));
+    let words = Vec::from_iter(printed.split_whitespace()).join(" ");
+    for expected in [
+        "REQUESTS NO PATH UPDATES ERRORS 127.0.0.1 Up",
+        " 3 2 0 0 127.0.0.2 Down - 0 0 0 0 0 0 0 pcep:127.0.0.1 description core",
+        "pcep:127.0.0.2 description spare hint no recent connection",
+    ] {
+        assert!(words.contains(expected), "{expected}: {printed}");
+    }
+    assert_eq!(words.matches("hint no recent").count(), 1, "{printed}");
+    assert_eq!(net.daemon.metric("tedd_pcep_session_up{pcc=\"127.0.0.2\"}"), 0.0);
+
+    let _spare = Pcc::open(net.daemon.pcep.unwrap(), "127.0.0.2", stateless());
+    net.pcc_when("the session", |pcc| pcc.up && pcc.description == "spare");
+}
+
+#[test]
 fn the_debug_log_has_a_line_for_each_change_of_state_and_each_message() {
     let net = Net::on(Daemon::start(&Net::settings(PCEP), &["--log-level", "pcep=debug"]));
     let mut pcc = net.pcc();
-    pcc.ask(&[]);
+    let lspa = Lspa { exclude_any: 0x10, include_any: 3, include_all: 1, ..Lspa::default() };
+    pcc.ask(&[
+        Body::Lspa(lspa),
+        Body::Bandwidth(125e6),
+        bound(12, 25_000.0),
+        minimize(2),
+        bu(1, 90.0),
+        Body::Objective(1),
+    ]);
     pcc.report(Lsp { name: Some(b"a\x1bb"[..].into()), ..lsp(7) }, hops("124"), &[]);
     pcc.send(Kind(99), Vec::<Body>::new());
     pcc.errors();
@@ -46,7 +84,9 @@ fn the_debug_log_has_a_line_for_each_change_of_state_and_each_message() {
         "session state OpenWait -> KeepWait",
         "received Keepalive",
         "session state KeepWait -> Up",
-        "received PCReq: request ",
+        "received PCReq: request 7, from 10.255.0.1 to 10.255.0.4, \
+         LSPA masks exclude-any 0x10 include-any 0x3 include-all 0x1, bandwidth 1 Gbit/s, \
+         metric type 12 at most 25000, metric type 2 (0), BU type 1 at most 90 %, objective function 1",
         "sent PCRep: request ",
         "received PCRpt: SRP-ID 0, PLSP-ID 7 \"a",
         "received a message of type 99",
@@ -56,6 +96,17 @@ fn the_debug_log_has_a_line_for_each_change_of_state_and_each_message() {
         assert!(lines.any(|line| line.contains(expected)), "{expected}: {log}");
     }
     assert!(!log.contains('\x1b'), "{log}");
+}
+
+#[test]
+fn a_json_line_has_the_router_as_two_fields() {
+    let net = Net::on(Daemon::start(&Net::settings(PCEP), &["--log-format", "json"]));
+    let _pcc = net.pcc();
+    let line: serde_json::Value = wait_for("the session", || {
+        let log = net.daemon.process.log();
+        log.lines().find(|line| line.contains("the PCEP session is up"))?.parse().ok()
+    });
+    assert_eq!([&line["peer"], &line["pcc"]], ["pcep:127.0.0.1", "127.0.0.1"]);
 }
 
 #[test]
