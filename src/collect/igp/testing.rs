@@ -59,8 +59,33 @@ pub fn chain_neighbors(number: u16, length: u16) -> Vec<u16> {
     [number - 1, number + 1].into_iter().filter(|other| (1..=length).contains(other)).collect()
 }
 
+/// Checks the debug log of a session that syncs within `seconds`, gets a newer, the same and an older
+/// advertisement, and stops. `advertise` makes one with a metric. The lines in `expected` lack the
+/// names of the source and the neighbor.
+#[track_caller]
+pub fn assert_debug_log<R: Router>(
+    mut lab: Harness<R>,
+    seconds: u64,
+    advertise: impl Fn(&mut R, u8) -> Vec<u8>,
+    neighbor: &str,
+    expected: &[&str],
+) {
+    let lines = logged(|| {
+        assert!(lab.run_until(seconds, Harness::is_synced));
+        let [old, new] = [20, 30].map(|metric| advertise(&mut lab.router, metric));
+        lab.exchange(vec![new.clone(), new, old]);
+        lab.stop();
+    });
+    let source = lab.source.name();
+    let expected = expected.iter().map(|line| match line.starts_with("end of transfer") {
+        true => format!("{source}: {line}"),
+        false => format!("{source}: neighbor {neighbor}: {line}"),
+    });
+    assert_eq!(lines, Vec::from_iter(expected));
+}
+
 /// Returns the lines that `action` logs at debug level.
-pub fn logged(action: impl FnOnce()) -> Vec<String> {
+fn logged(action: impl FnOnce()) -> Vec<String> {
     // With only one subscriber in the process, `tracing` lets other threads disable its lines.
     let _second =
         Dispatch::new(tracing_subscriber::fmt().with_max_level(LevelFilter::OFF).finish());

@@ -361,19 +361,13 @@ fn the_201st_router_on_a_lan_is_ignored() {
 
 #[test]
 fn the_debug_log_has_states_the_dis_and_each_lsp() {
-    let lines = testing::logged(|| {
-        let mut lab = connect(RouterModel::new(1, true, sha("secret")));
-        assert!(lab.run_until(11, Harness::is_synced));
-        let [old, new] = [20, 30].map(|metric| lab.router.advertise(id(1), &[], metric));
-        lab.exchange(vec![new.clone(), new, old]);
-        lab.stop();
-    });
     let expected = [
         "Down -> Initializing",
         "Initializing -> Up",
         "elected DIS",
         "received LSP 0000.0000.0001.00-00, sequence 0x00000001, lifetime 1200s (newer)",
         "originated LSP 0000.0000.03e7.00-00, sequence 0x00000001, lifetime 1200s",
+        "end of transfer; objects: 1",
         "received LSP 0000.0000.0001.00-00, sequence 0x00000003, lifetime 1200s (newer)",
         "received LSP 0000.0000.0001.00-00, sequence 0x00000003, lifetime 1200s (same)",
         "received LSP 0000.0000.0001.00-00, sequence 0x00000002, lifetime 1200s (older)",
@@ -381,8 +375,7 @@ fn the_debug_log_has_states_the_dis_and_each_lsp() {
         "Up -> Down",
         "no longer the DIS",
     ];
-    let mut expected =
-        expected.map(|line| format!("isis:eth0: neighbor 0000.0000.0001: {line}")).to_vec();
-    expected.insert(5, "isis:eth0: end of transfer; objects: 1".to_owned());
-    assert_eq!(lines, expected);
+    let lab = connect(RouterModel::new(1, true, sha("secret")));
+    let advertise = |router: &mut RouterModel, metric| router.advertise(id(1), &[], metric);
+    testing::assert_debug_log(lab, 11, advertise, "0000.0000.0001", &expected);
 }

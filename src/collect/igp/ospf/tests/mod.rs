@@ -313,13 +313,6 @@ fn the_201st_router_on_a_lan_is_ignored() {
 
 #[test]
 fn the_debug_log_has_states_the_dr_and_each_lsa() {
-    let lines = testing::logged(|| {
-        let mut lab = connect(RouterModel::new(1, true, md5("secret")));
-        assert!(lab.run_until(5, Harness::is_synced));
-        let [old, new] = [20, 30].map(|metric| lab.router.advertise(id(1), &[], metric));
-        lab.exchange(vec![new.clone(), new, old]);
-        lab.stop();
-    });
     let expected = [
         "Down -> Init",
         "Init -> ExStart",
@@ -329,6 +322,7 @@ fn the_debug_log_has_states_the_dr_and_each_lsa() {
         "received LSA 10.255.0.1 of type 1 from 10.255.0.1, sequence 0x80000001, age 0s (newer)",
         "Loading -> Full",
         "originated LSA 10.0.0.9 of type 1 from 10.0.0.9, sequence 0x80000001, age 0s",
+        "end of transfer; objects: 1",
         "received LSA 10.255.0.1 of type 1 from 10.255.0.1, sequence 0x80000003, age 0s (newer)",
         "received LSA 10.255.0.1 of type 1 from 10.255.0.1, sequence 0x80000003, age 0s (same)",
         "received LSA 10.255.0.1 of type 1 from 10.255.0.1, sequence 0x80000002, age 0s (older)",
@@ -336,8 +330,7 @@ fn the_debug_log_has_states_the_dr_and_each_lsa() {
         "Full -> Down",
         "no longer the DR",
     ];
-    let mut expected =
-        expected.map(|line| format!("ospf:eth0: neighbor 10.255.0.1: {line}")).to_vec();
-    expected.insert(8, "ospf:eth0: end of transfer; objects: 1".to_owned());
-    assert_eq!(lines, expected);
+    let lab = connect(RouterModel::new(1, true, md5("secret")));
+    let advertise = |router: &mut RouterModel, metric| router.advertise(id(1), &[], metric);
+    testing::assert_debug_log(lab, 5, advertise, "10.255.0.1", &expected);
 }
