@@ -136,8 +136,39 @@ impl TedService for AppState {
 #[cfg(test)]
 mod tests {
     use prost::Message;
+    use tonic::{Code, Status, client::Grpc, transport::Endpoint};
 
     use super::*;
+    use crate::server::{
+        access::{Policy, Token},
+        listener::Listener,
+    };
+
+    #[tokio::test]
+    async fn a_method_without_a_role_is_unimplemented_even_if_it_has_a_route() {
+        let socket = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let server = Endpoint::from_shared(format!("http://{}", socket.local_addr().unwrap()));
+        let mut policy = Policy::default();
+        policy.tokens.read.push(Token::new(b"secret"));
+        let served = async || Status::aborted("served").into_http::<axum::body::Body>();
+        let routes = axum::Router::new().fallback(served);
+        let listener = Listener::new(&PROTOCOL, policy, Default::default());
+        tokio::spawn(listener.run(socket.into_std().unwrap(), routes, Default::default()));
+
+        let mut client = Grpc::new(server.unwrap().connect_lazy());
+        for (method, token, expected) in [
+            ("GetStatus", "Bearer secret", Code::Aborted),
+            ("Unlisted", "Bearer secret", Code::Unimplemented),
+            ("Unlisted", "Bearer wrong", Code::Unauthenticated),
+        ] {
+            let mut request = Request::new(());
+            request.metadata_mut().insert("authorization", token.parse().unwrap());
+            let path = format!("/tedd.v1.TedService/{method}").parse().unwrap();
+            client.ready().await.unwrap();
+            let reply = client.unary(request, path, tonic_prost::ProstCodec::<(), ()>::default());
+            assert_eq!(reply.await.unwrap_err().code(), expected, "{method} with {token}");
+        }
+    }
 
     #[test]
     fn every_method_in_the_proto_has_a_role_and_no_other_has_one() {
