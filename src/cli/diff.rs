@@ -116,6 +116,10 @@ fn differences(old: &Object, new: &Object) -> String {
         let change = if fits { format!("{old} -> {new}") } else { "changed".to_owned() };
         changes.push(format!("{name} {change}"));
     }
+    for (verb, these, others) in [("removed", old, new), ("added", new, old)] {
+        let differing = notes(these).iter().filter(|note| !notes(others).contains(note));
+        changes.extend(differing.map(|note| format!("{verb} note \"{note}\"")));
+    }
     if changes.is_empty() { "see --json for the change".to_owned() } else { comma_list(changes) }
 }
 
@@ -129,15 +133,25 @@ fn states(object: &Object) -> Vec<(&'static str, bool)> {
     states
 }
 
-/// The rest of an object, apart from its id, its states and a link's TE values.
+fn notes(object: &Object) -> &[String] {
+    match object {
+        Object::Node(node) => &node.notes,
+        Object::Link(link) => &link.notes,
+        Object::Prefix(prefix) => &prefix.notes,
+        Object::Srv6Sid(sid) => &sid.notes,
+        _ => &[],
+    }
+}
+
+/// The rest of an object, apart from its id, its states, its notes and a link's TE values.
 fn fields(object: &Object) -> Fields {
-    let (fields, sources, notes) = match object {
+    let (fields, sources) = match object {
         Object::Node(node) => {
             let location = node.location.map(|at| format!("{} {}", at.latitude, at.longitude));
             let fields = details::node(node)
                 .with("name", &node.name)
                 .with("router ids", comma_list(&node.router_ids));
-            (fields.with_each("location", location), &node.sources, &node.notes)
+            (fields.with_each("location", location), &node.sources)
         }
         Object::Link(link) => {
             let applications = link.applications.iter().map(|set| {
@@ -145,14 +159,14 @@ fn fields(object: &Object) -> Fields {
                 (format!("values for {}", link::applications(set)), values)
             });
             let fields = details::link(link).with_pairs(link::ends(link)).with_pairs(applications);
-            (fields, &link.sources, &link.notes)
+            (fields, &link.sources)
         }
         Object::Prefix(prefix) => {
             let fields = details::prefix(prefix).with_each("metric", prefix.metric);
-            (fields, &prefix.sources, &prefix.notes)
+            (fields, &prefix.sources)
         }
-        Object::Srv6Sid(sid) => (details::srv6_sid(sid), &sid.sources, &sid.notes),
+        Object::Srv6Sid(sid) => (details::srv6_sid(sid), &sid.sources),
         _ => return Fields::default(),
     };
-    fields.with("sources", comma_list(sources)).with_each("notes", notes)
+    fields.with("sources", comma_list(sources))
 }

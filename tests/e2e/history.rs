@@ -80,6 +80,24 @@ fn diff_says_what_has_changed() {
 }
 
 #[test]
+fn diff_prints_the_notes_that_were_added_and_removed() {
+    let daemon = Daemon::start(&format!("{STATE}{AUTH}{BGP}{PASSIVE_PEER}"), &[]);
+    daemon.status_when("the history", |status| status.state.as_ref().unwrap().saved_time.is_some());
+    let mut router = daemon.router();
+    router.send(&[link(1, 2, 1000), end_of_rib()]);
+    daemon.status_when("the transfer", |status| status.synced);
+    let run = |line: &str| succeed(&mut daemon.write_command(&Vec::from_iter(line.split(' '))));
+    run("override set 64.1.0.2 --delay 5ms --te-metric 7");
+    let time = now();
+    run("override clear 64.1.0.2 --only delay");
+    run("override set 64.1.0.2 --igp-metric 9");
+    let shown = run(&format!("diff --since {time}"));
+    let notes =
+        r#"removed note "delay set by an override", added note "IGP metric set by an override""#;
+    assert!(shown.contains(notes) && shown.matches("note").count() == 2, "{shown}");
+}
+
+#[test]
 fn the_history_of_a_link_has_its_reasons_and_outlasts_it() {
     let (daemon, _router, time, _) = daemon_with_changes();
     let shown = squeeze_spaces(&succeed(&mut daemon.command(&["history", "a", "b"])));
