@@ -65,10 +65,10 @@ impl Flags {
     }
 
     /// RFC 9085 section 2.3.2, with the ELC flags of RFC 9088 and 9089, and the anycast flags of
-    /// RFC 9352 and 9513.
+    /// RFC 9352, 9513 and 9983.
     pub fn prefix_attributes(protocol: Protocol) -> Self {
         let isis = &["external", "re-advertised", "node", "ELC", "anycast"];
-        let ospfv2 = &["attached", "node", "ELC"];
+        let ospfv2 = &["attach", "node", "ELC", "anycast"];
         let ospfv3 = &[
             "anycast",
             "ELC",
@@ -192,9 +192,19 @@ pub fn srv6_behavior(code: u32) -> String {
         52..=59 => ("End.X".into(), "NEXT-CSID", code - 52),
         60..=68 => (decapsulating(code - 60), "NEXT-CSID", 0),
         85..=92 => ("End.T".into(), "NEXT-CSID", code - 85),
+        93 => ("End.B6.Encaps".into(), "NEXT-CSID", 0),
+        94 => ("End.B6.Encaps.Red".into(), "NEXT-CSID", 0),
+        95 => ("End.BM".into(), "NEXT-CSID", 0),
+        96 => ("End.LBS".into(), "NEXT-CSID", 0),
+        97 => ("End.XLBS".into(), "NEXT-CSID", 0),
         101..=112 => (TRANSIT[(code - 101) / 4].into(), "REPLACE-CSID", (code - 101) % 4),
+        114 => ("End.B6.Encaps".into(), "REPLACE-CSID", 0),
+        115 => ("End.BM".into(), "REPLACE-CSID", 0),
         116..=124 => (decapsulating(code - 116), "REPLACE-CSID", 0),
+        127 => ("End.B6.Encaps.Red".into(), "REPLACE-CSID", 0),
         128..=139 => (TRANSIT[(code - 128) / 4].into(), "REPLACE-CSID", 4 + (code - 128) % 4),
+        140 => ("End.LBS".into(), "REPLACE-CSID", 0),
+        141 => ("End.XLBS".into(), "REPLACE-CSID", 0),
         _ => return format!("unknown ({code})"),
     };
     match comma_list([compression, FLAVORS[flavors]]).as_str() {

@@ -142,8 +142,8 @@ fn prefix_flags_are_read_by_protocol() {
         "SRv6 locator: metric 6 (down, unknown 0x2a), algorithm Flex-Algo 129",
     ];
     let ospfv2 = [
-        "flags: attached, ELC, unknown 0x0a80;",
-        "flags: node, unknown 0x15;",
+        "flags: attach, ELC, unknown 0x0a80;",
+        "flags: node, anycast, unknown 0x05;",
         "size 4 (inter-area, unknown 0x2a);",
     ];
     let ospfv3 = [
@@ -206,9 +206,13 @@ fn srv6_behaviors_are_named_with_their_flavors() {
         (52, "End.X with NEXT-CSID"),
         (64, "End.DT46 with NEXT-CSID"),
         (92, "End.T with NEXT-CSID, PSP, USP, USD"),
+        (94, "End.B6.Encaps.Red with NEXT-CSID"),
+        (97, "End.XLBS with NEXT-CSID"),
         (106, "End.X with REPLACE-CSID, PSP"),
+        (115, "End.BM with REPLACE-CSID"),
         (118, "End.DT6 with REPLACE-CSID"),
         (136, "End.T with REPLACE-CSID, USD"),
+        (140, "End.LBS with REPLACE-CSID"),
         (40000, "unknown (40000)"),
     ];
     let peers = json!([{ "router_id": "192.0.2.9", "asn": 2, "flags": 0xa0, "weight": 1 }]);
