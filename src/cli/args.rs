@@ -5,8 +5,8 @@ use std::{net::SocketAddr, path::PathBuf};
 use clap::{Parser, Subcommand};
 
 use super::{
-    agent, diff, history, link::LinkName, links, log, lsps, nodes, overrides, path, remote::Remote,
-    replay, snapshot, watch,
+    agent, diff, filter::parse_name, history, link::LinkName, links, log, lsps, nodes, overrides,
+    path, remote::Remote, replay, snapshot, watch,
 };
 use crate::config::values;
 
@@ -78,6 +78,7 @@ pub enum ClientCommand {
     /// Show one router, with its links and prefixes
     Node {
         /// A host name, router id, interface address or node id
+        #[arg(value_parser = parse_name)]
         name: String,
         /// Print JSON
         #[arg(long)]

@@ -1,8 +1,11 @@
 //! The flags that select objects from the TED.
 
+use std::convert::Infallible;
+
 use super::usage::UsageError;
 use crate::{
     api::{self, Client, ObjectKind, Protocol, enum_names},
+    formats::asn,
     ted::Area,
 };
 
@@ -18,7 +21,7 @@ pub struct Filter {
     #[arg(long, value_name = "ID", value_parser = clap::value_parser!(u32).range(..4096), value_delimiter = ',')]
     topology: Vec<u32>,
     /// Only this router, with its links, prefixes and SIDs; may be repeated
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = parse_name)]
     node: Vec<String>,
 }
 
@@ -59,6 +62,11 @@ impl Filter {
             kinds: kinds.iter().map(|&kind| kind.into()).collect(),
         }
     }
+}
+
+/// Reads the name of a router or a link. In an id, AS numbers may be dotted.
+pub fn parse_name(text: &str) -> Result<String, Infallible> {
+    Ok(asn::normalize_id(text))
 }
 
 fn parse_area(text: &str) -> Result<String, UsageError> {

@@ -6,6 +6,7 @@ use anyhow::bail;
 
 use super::{
     change_format, details,
+    filter::parse_name,
     link_values::{self, LinkValue},
     names::{self, Names},
     output::{Fields, Output, Table, comma_list, flags, or_dash, wrap},
@@ -27,8 +28,10 @@ const FIRST_UNNAMED_APPLICATION: u32 = 4;
 #[derive(clap::Args)]
 pub struct LinkName {
     /// A link id or local address; or, with TO, the router at the local end
+    #[arg(value_parser = parse_name)]
     link: String,
     /// The router at the remote end
+    #[arg(value_parser = parse_name)]
     to: Option<String>,
 }
 

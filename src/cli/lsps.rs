@@ -6,6 +6,7 @@ use anyhow::bail;
 
 use super::{
     details,
+    filter::parse_name,
     output::{Fields, Output, Table, comma_list, flags, or_dash},
     path::{self, PathOptions},
 };
@@ -58,8 +59,10 @@ pub struct CreateArgs {
     #[command(flatten)]
     lsp: LspArgs,
     /// The head end: a host name, router id, interface address or node id
+    #[arg(value_parser = parse_name)]
     from: String,
     /// The tail end; the LSP ends at this address, or at the router id if a name is given
+    #[arg(value_parser = parse_name)]
     to: String,
     /// The path setup type [default: sr if the router supports it]
     #[arg(long)]

@@ -119,6 +119,10 @@ impl Column {
                 .map_err(|_| ValueError::Expected("up to eight hex digits after 0x")),
             None => parse(Dimension::Count, text).map(|number| number as u32),
         };
+        let mask = |text: &str| {
+            let expected = "a 32-bit mask; for groups 1 and 4, write 0x12";
+            count(text).map_err(|_| ValueError::Expected(expected))
+        };
         let is_thousands = |item: &str| {
             item.len() == 3
                 && item.starts_with('0')
@@ -132,13 +136,9 @@ impl Column {
         }
         match (self.slot)(values) {
             Slot::Count(slot) => *slot = Some(count(text)?),
-            Slot::Mask(slot) => {
-                let expected = "a 32-bit mask; for groups 1 and 4, write 0x12";
-                *slot = Some(count(text).map_err(|_| ValueError::Expected(expected))?);
-            }
-            Slot::Counts(slot) | Slot::Masks(slot) => {
-                *slot = items().map(count).collect::<Result<_, _>>()?
-            }
+            Slot::Mask(slot) => *slot = Some(mask(text)?),
+            Slot::Masks(slot) => *slot = items().map(mask).collect::<Result<_, _>>()?,
+            Slot::Counts(slot) => *slot = items().map(count).collect::<Result<_, _>>()?,
             Slot::Time(slot) => *slot = Some(parse(Dimension::Time, text)?.round() as u32),
             Slot::Rate(slot) => *slot = Some(parse(Dimension::Rate, text)?),
             Slot::Rates(slot) => {

@@ -87,6 +87,63 @@ fn exit_status_tells_failure_from_wrong_usage() {
 }
 
 #[test]
+fn a_bad_admin_group_or_mask_is_told_what_to_write() {
+    let daemon = frr();
+    let numbers =
+        "expected admin group numbers from 0 to 32767, such as 1,4; not a mask or a range";
+    let mask = "a 32-bit mask; for groups 1 and 4, write 0x12";
+    for (line, expected) in [
+        ("path a b --exclude-any 0x12", numbers),
+        ("path a b --include-any 1-4", numbers),
+        ("path a b --include-all 1,32768", numbers),
+        ("override set a b --admin-group 1,4", mask),
+        ("override set a b --admin-group 0x100000000", mask),
+        ("override set a b --extended-admin-groups 0x3,red", mask),
+    ] {
+        let (status, _, errors) = run(&mut daemon.command(&Vec::from_iter(line.split(' '))));
+        assert!(status == 2 && errors.contains(expected), "{line}: {errors}");
+    }
+    lines(&daemon, &["path", "10.255.0.1", "10.255.0.3", "--exclude-any", "32767"]);
+}
+
+#[test]
+fn an_id_may_have_a_dotted_as_number() {
+    let daemon = frr();
+    let link = daemon.json("links/10.0.23.3")["link"]["id"].take();
+    for line in [
+        "node R1",
+        "links --node R1",
+        "link LINK",
+        "link R3 R2",
+        "path R1 R3 --via R4",
+        "path R1 R3 --exclude-node R2",
+        "path R3 R2 --exclude-link LINK",
+    ] {
+        let plain = line.replace('R', "isis-l2:65000:0000.0000.000");
+        let plain = plain.replace("LINK", link.as_str().unwrap());
+        let dotted = plain.replace(":65000:", ":0.65000:");
+        let [plain, dotted] = [plain, dotted].map(|line| {
+            let mut printed = lines(&daemon, &Vec::from_iter(line.split(' ')));
+            printed.retain(|line| !line.contains("ago"));
+            printed
+        });
+        assert_eq!(dotted, plain, "{line}");
+    }
+}
+
+#[test]
+fn help_lists_the_global_flags_last_under_their_own_headings() {
+    for command in ["links", "path", "serve", "override set", "lsp create"] {
+        let help = succeed(tedd().args(command.split(' ')).arg("--help"));
+        let (_, global) = help.split_once("\nReaching a daemon:\n").unwrap();
+        let flags = global.lines().filter_map(|line| line.strip_prefix("      --"));
+        let flags = Vec::from_iter(flags.filter_map(|flag| flag.split(' ').next())).join(" ");
+        let expected = "server token-file ca-file cert-file key-file log-format log-level";
+        assert_eq!(flags, expected, "{help}");
+    }
+}
+
+#[test]
 fn piping_into_head_is_no_error() {
     let daemon = Daemon::passive("");
     let mut router = daemon.router();

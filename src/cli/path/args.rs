@@ -4,7 +4,10 @@ use clap::builder::TypedValueParser;
 
 use crate::{
     api::{self, Application, Objective, enum_names},
-    cli::{filter::Protocols, usage::UsageError},
+    cli::{
+        filter::{Protocols, parse_name},
+        usage::UsageError,
+    },
     config::values,
     formats::quantity::{Dimension, Notation},
 };
@@ -15,9 +18,10 @@ const LAST_GROUP: u32 = 32 * 1024 - 1;
 #[derive(clap::Args)]
 pub struct Args {
     /// The source: a host name, router id, interface address or node id
+    #[arg(value_parser = parse_name)]
     pub from: String,
     /// The destination; with several, a tree to all of them is computed
-    #[arg(required = true)]
+    #[arg(required = true, value_parser = parse_name)]
     pub to: Vec<String>,
     /// Keep running, and print a new path when this one breaks or a better one appears
     #[arg(long)]
@@ -47,7 +51,7 @@ pub struct PathOptions {
     #[arg(long, value_name = "NAME", value_parser = enum_names::objective, value_delimiter = ',')]
     pub objective: Vec<Objective>,
     /// Go through this router; may be repeated, in path order
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = parse_name)]
     via: Vec<String>,
     /// Search for at most this long, such as 200ms
     #[arg(long, value_name = "TIME", value_parser = whole_micros())]
@@ -112,10 +116,10 @@ struct LinkConstraints {
     #[arg(long, value_name = "GROUPS", value_parser = group_number, value_delimiter = ',')]
     include_all: Vec<u32>,
     /// Avoid this router; may be repeated
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = parse_name)]
     exclude_node: Vec<String>,
     /// Avoid this link, by its id or an address; may be repeated
-    #[arg(long, value_name = "LINK")]
+    #[arg(long, value_name = "LINK", value_parser = parse_name)]
     exclude_link: Vec<String>,
     /// Avoid links in these SRLGs
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',')]
