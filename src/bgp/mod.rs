@@ -4,6 +4,8 @@ mod capabilities;
 mod default_asn;
 mod inbound;
 mod listener;
+#[allow(dead_code, unused_imports)]
+pub mod outbound;
 mod peer;
 mod retry;
 mod session;

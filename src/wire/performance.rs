@@ -1,6 +1,8 @@
 //! The values of the seven performance metrics and of bandwidths, which BGP-LS, IS-IS and OSPF
 //! encode alike (RFC 7471 section 4, RFC 8570 section 4, RFC 8571 section 2).
 
+use smallvec::SmallVec;
+
 use super::tlv::{Tlv, TlvError};
 use crate::model::{Bandwidth, Delay, Field, Flagged, LinkAttributes, Loss};
 
@@ -51,8 +53,10 @@ pub fn read(field: Field, tlv: Tlv<'_>, into: &mut LinkAttributes) -> Result<(),
 }
 
 /// Encodes `field` as the 32-bit words that [`read`] takes. Empty if it was not advertised, or is
-/// neither a performance metric nor a bandwidth.
-pub fn write(field: Field, from: &LinkAttributes) -> Vec<u32> {
+/// neither a performance metric nor a bandwidth. A delay that is too large becomes the highest one,
+/// which means "at least this" (RFC 7471 section 4.1.5).
+#[inline]
+pub fn write(field: Field, from: &LinkAttributes) -> SmallVec<[u32; 8]> {
     let word =
         |value: u32, anomalous| value.min(VALUE_MASK) | if anomalous { ANOMALOUS } else { 0 };
     let rate = |rate: Bandwidth| (rate.bytes_per_second() as f32).to_bits();
@@ -67,7 +71,7 @@ pub fn write(field: Field, from: &LinkAttributes) -> Vec<u32> {
         Field::Delay => from.delay.map(|delay| word(delay.value.0, delay.anomalous)),
         Field::DelayVariation if from.unusable.contains(field) => Some(0),
         Field::DelayVariation => from.delay_variation.map(|delay| word(delay.0, false)),
-        Field::Loss => from.loss.map(|loss| word(loss.value.igp_units(), loss.anomalous)),
+        Field::Loss => from.loss.map(|loss| word(loss_units(loss.value), loss.anomalous)),
         Field::MaxBandwidth => from.max_bandwidth.map(rate),
         Field::MaxReservable => from.max_reservable.map(rate),
         Field::Residual => from.residual.map(rate),
@@ -75,7 +79,17 @@ pub fn write(field: Field, from: &LinkAttributes) -> Vec<u32> {
         Field::Utilized => from.utilized.map(rate),
         _ => None,
     };
-    single.into_iter().collect()
+    SmallVec::from_slice(single.as_slice())
+}
+
+/// The loss in units of 0.000003 %, rounded up so that no loss looks like none. A greater one than
+/// the IGPs can carry becomes their highest (RFC 7471 section 4.4.5).
+fn loss_units(loss: Loss) -> u32 {
+    let units = loss.igp_units();
+    match Loss::from_igp_units(units) == loss {
+        true if units <= VALUE_MASK => units,
+        _ => (units + 1).min(Loss::SATURATED.igp_units()),
+    }
 }
 
 fn exact_u32s<const N: usize>(tlv: Tlv<'_>) -> Result<[u32; N], TlvError> {

@@ -1,16 +1,18 @@
-//! BGP-4 messages (RFC 4271 section 4), as far as a receiver of BGP-LS needs them.
+//! BGP-4 messages (RFC 4271 section 4), as far as BGP-LS needs them.
 
 mod as_path;
 mod error;
 mod notification;
 mod open;
+mod packer;
 mod update;
 
 pub use as_path::AsnWidth;
 pub use error::DecodeError;
 pub use notification::{Code, Notification};
 pub use open::{GracefulRestart, Open};
-pub use update::{Update, announcement, end_of_rib, withdrawal};
+pub use packer::{Packer, PathAttributes, TooLarge, announcement, end_of_rib, withdrawal};
+pub use update::Update;
 
 const VERSION: u8 = 4;
 pub const MARKER: [u8; 16] = [0xff; 16];

@@ -1,21 +1,17 @@
 //! The link-state parts of UPDATE messages (RFC 4271 section 4.3, RFC 4760, RFC 7606).
 
-use super::{DecodeError, Family, Type, message};
+use super::{DecodeError, Family};
 use crate::wire::Reader;
 
 // Path attribute types.
-const ORIGIN: u8 = 1;
-const AS_PATH: u8 = 2;
-const LOCAL_PREF: u8 = 5;
-const MP_REACH_NLRI: u8 = 14;
-const MP_UNREACH_NLRI: u8 = 15;
-const AS4_PATH: u8 = 17;
-const LINK_STATE: u8 = 29;
+pub const AS_PATH: u8 = 2;
+pub const MP_REACH_NLRI: u8 = 14;
+pub const MP_UNREACH_NLRI: u8 = 15;
+pub const AS4_PATH: u8 = 17;
+pub const LINK_STATE: u8 = 29;
 
-// Path attribute flags.
-const OPTIONAL: u8 = 0x80;
-const TRANSITIVE: u8 = 0x40;
-const EXTENDED_LENGTH: u8 = 0x10;
+/// The path attribute flag for a length of two bytes.
+pub const EXTENDED_LENGTH: u8 = 0x10;
 
 /// The link-state NLRI and attribute of an UPDATE. Other address families are left out.
 #[derive(Clone, Copy, Debug, Default)]
@@ -120,40 +116,4 @@ fn path_attributes(bytes: &[u8]) -> impl Iterator<Item = Result<(u8, &[u8]), Dec
         let attribute = reader.u8().and_then(|kind| Some((kind, read_value(&mut reader)?)));
         Some(attribute.ok_or(DecodeError::AttributeOverrun(left)))
     })
-}
-
-/// An UPDATE for an internal peer. The demo's speaker sends these; the daemon never does.
-pub fn announcement(nlri: &[u8], attribute: &[u8]) -> Vec<u8> {
-    const NEXT_HOP: [u8; 6] = [4, 192, 0, 2, 1, 0];
-    let reach = [&Family::LINK_STATE.bytes()[..], &NEXT_HOP, nlri].concat();
-    let mut attributes = [
-        &[TRANSITIVE, ORIGIN, 1, 0][..],
-        &[TRANSITIVE, AS_PATH, 0],
-        &[TRANSITIVE, LOCAL_PREF, 4, 0, 0, 0, 100],
-        &optional_attribute(MP_REACH_NLRI, &reach),
-    ]
-    .concat();
-    if !attribute.is_empty() {
-        attributes.extend(optional_attribute(LINK_STATE, attribute));
-    }
-    update(&attributes)
-}
-
-pub fn withdrawal(nlri: &[u8]) -> Vec<u8> {
-    update(&optional_attribute(MP_UNREACH_NLRI, &[&Family::LINK_STATE.bytes()[..], nlri].concat()))
-}
-
-pub fn end_of_rib() -> Vec<u8> {
-    withdrawal(&[])
-}
-
-fn optional_attribute(kind: u8, value: &[u8]) -> Vec<u8> {
-    match (value.len() as u16).to_be_bytes() {
-        [0, length] => [&[OPTIONAL, kind, length], value].concat(),
-        [high, low] => [&[OPTIONAL | EXTENDED_LENGTH, kind, high, low], value].concat(),
-    }
-}
-
-fn update(attributes: &[u8]) -> Vec<u8> {
-    message(Type::Update, &[&[0, 0], &(attributes.len() as u16).to_be_bytes(), attributes].concat())
 }

@@ -28,6 +28,7 @@ pub const IGP_ROUTER_ID: u16 = 515;
 
 // RFC 9552: node, link and prefix attributes.
 pub const NODE_FLAG_BITS: u16 = 1024;
+pub const OPAQUE_NODE_ATTRIBUTE: u16 = 1025;
 pub const NODE_NAME: u16 = 1026;
 pub const ISIS_AREA_ID: u16 = 1027;
 pub const LOCAL_IPV4_ROUTER_ID: u16 = 1028;
@@ -43,12 +44,14 @@ pub const LINK_PROTECTION_TYPE: u16 = 1093;
 pub const MPLS_PROTOCOL_MASK: u16 = 1094;
 pub const IGP_METRIC: u16 = 1095;
 pub const SHARED_RISK_LINK_GROUP: u16 = 1096;
+pub const OPAQUE_LINK_ATTRIBUTE: u16 = 1097;
 pub const LINK_NAME: u16 = 1098;
 pub const IGP_FLAGS: u16 = 1152;
 pub const IGP_ROUTE_TAG: u16 = 1153;
 pub const IGP_EXTENDED_ROUTE_TAG: u16 = 1154;
 pub const PREFIX_METRIC: u16 = 1155;
 pub const OSPF_FORWARDING_ADDRESS: u16 = 1156;
+pub const OPAQUE_PREFIX_ATTRIBUTE: u16 = 1157;
 
 // RFC 8571: performance metrics.
 pub const LINK_DELAY: u16 = 1114;
@@ -109,11 +112,15 @@ pub const SRV6_ENDPOINT_BEHAVIOR: u16 = 1250;
 pub const SRV6_BGP_PEER_NODE_SID: u16 = 1251;
 pub const SRV6_SID_STRUCTURE: u16 = 1252;
 
-/// The field of the model that each traffic engineering TLV fills.
+/// The field of the model that each traffic engineering TLV fills, in the order of their types.
 pub const TE_ATTRIBUTES: [(u16, Field); 15] = [
+    (ADMIN_GROUP, Field::AdminGroup),
     (MAX_LINK_BANDWIDTH, Field::MaxBandwidth),
     (MAX_RESERVABLE_BANDWIDTH, Field::MaxReservable),
     (UNRESERVED_BANDWIDTH, Field::Unreserved),
+    (TE_DEFAULT_METRIC, Field::TeMetric),
+    (IGP_METRIC, Field::IgpMetric),
+    (SHARED_RISK_LINK_GROUP, Field::Srlgs),
     (LINK_DELAY, Field::Delay),
     (MIN_MAX_LINK_DELAY, Field::DelayRange),
     (DELAY_VARIATION, Field::DelayVariation),
@@ -121,10 +128,6 @@ pub const TE_ATTRIBUTES: [(u16, Field); 15] = [
     (RESIDUAL_BANDWIDTH, Field::Residual),
     (AVAILABLE_BANDWIDTH, Field::Available),
     (UTILIZED_BANDWIDTH, Field::Utilized),
-    (ADMIN_GROUP, Field::AdminGroup),
-    (TE_DEFAULT_METRIC, Field::TeMetric),
-    (IGP_METRIC, Field::IgpMetric),
-    (SHARED_RISK_LINK_GROUP, Field::Srlgs),
     (EXTENDED_ADMIN_GROUP, Field::ExtendedAdminGroups),
 ];
 
