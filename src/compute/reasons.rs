@@ -56,7 +56,7 @@ impl Explanation {
 
 impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let NoPath { unmet, missing, .. } = &self.no_path;
+        let NoPath { unmet, missing, included_elsewhere, .. } = &self.no_path;
         match unmet.first() {
             None if self.topology == 0 => write!(f, "no links join the routers")?,
             None => write!(f, "no links of topology {} join the routers", self.topology)?,
@@ -68,6 +68,9 @@ impl fmt::Display for Explanation {
                 let messages: Vec<_> = unmet.iter().map(|unmet| self.describe(unmet)).collect();
                 f.write_str(&messages.join("; "))?;
             }
+        }
+        if let Some(names) = included_elsewhere.names() {
+            write!(f, "; some links have an included admin group only for {names}")?;
         }
         if missing.links > 0 && unmet.iter().all(|unmet| unmet.rule != Rule::MissingData) {
             write!(f, "; {}", missing_data(*missing))?;
@@ -82,7 +85,15 @@ pub fn missing_data(missing: MissingMetrics) -> String {
     let metrics: Vec<_> = lacking.map(|(metric, _)| metric.name()).collect();
     let links =
         counted(missing.links, "link was left out, as it has", "links were left out, as they have");
-    format!("{links} no {}", metrics.join(" or no "))
+    let only_min_delay = match missing.with_only_min_delay {
+        0 => None,
+        count if count == missing.links => Some("only min-delay is advertised".to_owned()),
+        count => Some(format!("on {count} of them only min-delay is advertised")),
+    };
+    let elsewhere =
+        missing.elsewhere.names().map(|names| format!("values are advertised only for {names}"));
+    let hints = only_min_delay.into_iter().chain(elsewhere).map(|hint| format!("; {hint}"));
+    format!("{links} no {}{}", metrics.join(" or no "), String::from_iter(hints))
 }
 
 /// Says how a path with these `values` violates the rule.

@@ -93,6 +93,10 @@ macro_rules! link_attributes {
                 FieldSet(origins.fold(values, |all, (ours, theirs)| all | (ours.0 ^ theirs.0)))
             }
 
+            pub fn has_same_value(&self, other: &Self, field: Field) -> bool {
+                match field { $(Field::$field => self.$member == other.$member),* }
+            }
+
             fn copy_value(&mut self, other: &Self, field: Field) {
                 match field { $(Field::$field => self.$member.clone_from(&other.$member)),* }
             }

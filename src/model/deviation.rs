@@ -1,6 +1,6 @@
 //! Harmless departures from an RFC, which an object reports among its notes.
 
-use super::{FillMissing, Link, Node, Prefix, Srv6Sid};
+use super::FillMissing;
 
 /// Starts the note of every deviation. Notes are read back from files and from other daemons' feeds,
 /// so this and the text of each deviation are fixed.
@@ -12,6 +12,8 @@ pub enum Deviation {
     DescriptorOrder,
     IndexInThreeBytes,
     LabelInFourBytes,
+    PassiveInterface,
+    NoRemoteAsbrId,
 }
 
 /// Each deviation, with its note after [`NOTE_PREFIX`].
@@ -19,6 +21,8 @@ const TEXTS: &[(Deviation, &str)] = &[
     (Deviation::DescriptorOrder, "the NLRI's descriptors are out of order"),
     (Deviation::IndexInThreeBytes, "a SID index has three bytes instead of four"),
     (Deviation::LabelInFourBytes, "a SID label has four bytes instead of three"),
+    (Deviation::PassiveInterface, "the TE link of a passive interface, which has no IGP metric"),
+    (Deviation::NoRemoteAsbrId, "the remote border router has no id, so its address stands for it"),
 ];
 const _: () = assert!(TEXTS.len() <= u16::BITS as usize);
 
@@ -66,34 +70,5 @@ impl From<Deviation> for Deviations {
 impl FillMissing for Deviations {
     fn fill_missing(&mut self, lower: &Self) {
         self.0 |= lower.0;
-    }
-}
-
-/// An object that can report deviations.
-pub trait HasDeviations {
-    fn deviations_mut(&mut self) -> &mut Deviations;
-}
-
-impl HasDeviations for Node {
-    fn deviations_mut(&mut self) -> &mut Deviations {
-        &mut self.deviations
-    }
-}
-
-impl HasDeviations for Link {
-    fn deviations_mut(&mut self) -> &mut Deviations {
-        &mut self.details_mut().deviations
-    }
-}
-
-impl HasDeviations for Prefix {
-    fn deviations_mut(&mut self) -> &mut Deviations {
-        &mut self.deviations
-    }
-}
-
-impl HasDeviations for Srv6Sid {
-    fn deviations_mut(&mut self) -> &mut Deviations {
-        &mut self.deviations
     }
 }

@@ -3,8 +3,8 @@
 use std::{net::IpAddr, sync::Arc};
 
 use super::{
-    AdjacencySid, DampingGroup, Deviations, EndXSid, Field, LinkAttributes, LinkEnds, LrbuInputs,
-    MissingReason, Msd, RawTlv, Traffic, Utilization, fill_each,
+    AdjacencySid, Deviations, EndXSid, LinkAttributes, LinkEnds, LrbuInputs, MissingReason, Msd,
+    RawTlv, Traffic, Utilization, fill_each,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -51,70 +51,6 @@ impl Link {
 
     pub fn utilization(&self) -> Utilization {
         Utilization::new(&self.attributes, self.traffic())
-    }
-
-    /// Fills missing legacy values from the application-specific sets (ASLA), as some routers send
-    /// delay only there.
-    pub fn fill_from_asla(&mut self) {
-        if self.sets().is_empty() {
-            return;
-        }
-        for &field in Field::ALL {
-            if self.attributes.has(field) {
-                continue;
-            }
-            let unusable = self.asla_fallbacks().any(|(_, set)| set.unusable.contains(field));
-            match self.asla_fallback(field).map(|(_, set)| set.clone()) {
-                Some(set) => {
-                    self.attributes.copy_field(&set, field);
-                    self.attributes.borrowed.set(field, true);
-                }
-                None if unusable => self.attributes.unusable.set(field, true),
-                None => {}
-            }
-        }
-    }
-
-    /// The link as one application sees it: with its own set, or else the set for all applications.
-    /// Legacy values fill the gaps, except that Flex-Algo takes none that a set could give (RFC 9350
-    /// section 12).
-    pub fn for_application(&self, application: Application) -> Self {
-        let covering =
-            |application| self.sets().iter().filter(move |set| set.scope.covers(application));
-        let scope =
-            if covering(application).next().is_some() { application } else { Application::All };
-        let legacy = &self.attributes;
-        let mut attributes = LinkAttributes::default();
-        for &field in Field::ALL {
-            let legacy_applies = matches!(field, Field::IgpMetric | Field::MaxBandwidth)
-                || !legacy.borrowed.contains(field)
-                    && (application != Application::FlexAlgo
-                        || DampingGroup::Bandwidth.fields().contains(&field)
-                        || field == Field::MaxReservable);
-            let own =
-                covering(scope).map(|set| &set.attributes).find(|set| set.is_advertised(field));
-            let overlaid = Some(legacy).filter(|_| legacy.is_overlaid(field));
-            if let Some(origin) = overlaid.or(own).or(legacy_applies.then_some(legacy)) {
-                attributes.copy_field(origin, field);
-            }
-        }
-        let traffic = covering(scope)
-            .find_map(|set| Traffic::from_attributes(&set.attributes))
-            .or(self.traffic());
-        Self { attributes, lrbu_inputs: LrbuInputs::Separate(traffic.into()), ..self.clone() }
-    }
-
-    /// The set from which `field` is filled if the link has no legacy value for it.
-    pub(super) fn asla_fallback(&self, field: Field) -> Option<(Application, &LinkAttributes)> {
-        self.asla_fallbacks().find(|(_, set)| set.has(field))
-    }
-
-    fn asla_fallbacks(&self) -> impl Iterator<Item = (Application, &LinkAttributes)> {
-        use Application::{All, FlexAlgo, RsvpTe, SrPolicy};
-        [All, RsvpTe, SrPolicy, FlexAlgo].into_iter().flat_map(|application| {
-            let sets = self.sets().iter().filter(move |set| set.scope.covers(application));
-            sets.map(move |set| (application, &set.attributes))
-        })
     }
 }
 

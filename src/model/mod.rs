@@ -1,6 +1,7 @@
 //! Nodes, links and prefixes, with their identities and units. No I/O and no clock.
 
 mod advertisement;
+mod asla;
 mod attributes;
 mod deviation;
 mod id;
@@ -22,7 +23,7 @@ mod utilization;
 
 pub use advertisement::{AdvertisedLink, NodeAdvertisement};
 pub use attributes::{DampingGroup, Field, FieldSet, Flagged, LinkAttributes};
-pub use deviation::{Deviation, Deviations, HasDeviations};
+pub use deviation::{Deviation, Deviations};
 pub use id::ParseIdError;
 pub use key::{
     IgpId, LinkKey, LocalEnd, NodeKey, ObjectKey, ObjectKind, PrefixKey, Protocol, SidKey,
@@ -30,7 +31,7 @@ pub use key::{
 pub use link::{Application, AttributeSet, Link, LinkDetails, SetScope};
 pub use link_ends::LinkEnds;
 pub use node::{IsisArea, Location, Node, NodeTopology};
-pub use notes::{is_harmless_note, stored_notes};
+pub use notes::{HasDeviations, is_harmless_note, stored_notes};
 pub use observation::{Advert, Fault, FaultKind, Observation};
 pub use overlay::{LinkTarget, Overlay, OverlayParts};
 pub use prefix::{Prefix, Srv6Sid};

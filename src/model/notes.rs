@@ -3,8 +3,8 @@
 //! A link's notes are derived from the values that they concern, so they are damped along with them.
 
 use super::{
-    Bandwidth, Delay, Deviations, Field, Link, LinkAttributes, LrbuInputs, MissingReason, Traffic,
-    deviation,
+    Bandwidth, Delay, Deviations, Field, Link, LinkAttributes, LrbuInputs, MissingReason, Node,
+    Prefix, Srv6Sid, Traffic, deviation,
 };
 
 // These three notes are read back from files and from other daemons' feeds, so their text is fixed.
@@ -49,6 +49,35 @@ pub fn stored_notes(reason: Option<&MissingReason>, deviations: Deviations) -> V
     notes
 }
 
+/// An object that can report deviations.
+pub trait HasDeviations {
+    fn deviations_mut(&mut self) -> &mut Deviations;
+}
+
+impl HasDeviations for Node {
+    fn deviations_mut(&mut self) -> &mut Deviations {
+        &mut self.deviations
+    }
+}
+
+impl HasDeviations for Link {
+    fn deviations_mut(&mut self) -> &mut Deviations {
+        &mut self.details_mut().deviations
+    }
+}
+
+impl HasDeviations for Prefix {
+    fn deviations_mut(&mut self) -> &mut Deviations {
+        &mut self.deviations
+    }
+}
+
+impl HasDeviations for Srv6Sid {
+    fn deviations_mut(&mut self) -> &mut Deviations {
+        &mut self.deviations
+    }
+}
+
 impl Link {
     pub fn notes(&self) -> Vec<String> {
         let mut notes = self.details.as_ref().map_or_else(Vec::new, |details| {
@@ -66,6 +95,7 @@ impl Link {
         if !deviations.is_empty() {
             self.details_mut().deviations = deviations;
         }
+        self.import_borrowed(&mut notes);
         let is_estimated = notes.iter().any(|note| note == ESTIMATED);
         let has_delay = self.attributes.delay.is_some();
         self.attributes.estimated.set(Field::Delay, is_estimated && has_delay);
@@ -88,6 +118,25 @@ impl Link {
         if !notes.is_empty() {
             self.details_mut().missing_reason = Some(MissingReason::Imported(notes.into()));
         }
+    }
+
+    /// Marks the values that `notes` say are taken from a set, if they still are. A format without sets
+    /// keeps those notes as they are.
+    fn import_borrowed(&mut self, notes: &mut Vec<String>) {
+        if self.sets().is_empty() {
+            return;
+        }
+        notes.retain(|note| {
+            let Some((label, _)) = note.split_once(BORROWED) else { return true };
+            let Some(&field) = Field::ALL.iter().find(|field| field.label() == label) else {
+                return true;
+            };
+            if self.is_copy_of_set(field) {
+                self.attributes.borrowed.set(field, true);
+            }
+            false
+        });
+        self.refill_administrative();
     }
 
     fn note_origins(&self, notes: &mut Vec<String>) {
@@ -177,7 +226,7 @@ fn note_limits(attributes: &LinkAttributes, notes: &mut Vec<String>) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{AttributeSet, Deviation, Flagged, HasDeviations, SetScope};
+    use crate::model::{AttributeSet, Deviation, Flagged, SetScope};
 
     #[test]
     fn a_deviation_stands_beside_a_real_note_and_is_read_back_once() {

@@ -2,7 +2,7 @@
 //! at fault, a deletion filter finds an irreducible infeasible subset of the rules.
 
 use super::{
-    MetricValues, Policy, ResolvedRequest, Vertex,
+    Graph, MetricValues, OtherApplications, Policy, ResolvedRequest, Vertex,
     filter::{MissingMetrics, Rule},
     search::Outcome,
     solver::Solver,
@@ -15,6 +15,8 @@ pub struct NoPath {
     /// The leaves of a tree that have no path even by themselves.
     pub unreachable: Vec<Vertex>,
     pub missing: MissingMetrics,
+    /// If the affinities are at fault, the applications for which more links have an included group.
+    pub included_elsewhere: OtherApplications,
 }
 
 #[derive(Debug, PartialEq)]
@@ -47,7 +49,17 @@ pub fn explain(solver: &Solver<'_>, policy: &Policy) -> NoPath {
     };
     let unmet = unmet_rules(solver, policy);
     let unreachable = targets.iter().copied().filter(|_| *is_tree).filter(is_unreachable).collect();
-    NoPath { unmet, unreachable, missing: solver.filter.missing() }
+    let included_elsewhere = match unmet.iter().any(|unmet| unmet.rule == Rule::Affinities) {
+        true => with_included_group(solver.filter.graph, policy),
+        false => OtherApplications::default(),
+    };
+    NoPath { unmet, unreachable, missing: solver.filter.missing(), included_elsewhere }
+}
+
+fn with_included_group(graph: &Graph, policy: &Policy) -> OtherApplications {
+    let edges = Vec::from_iter(graph.edges());
+    let with_any = OtherApplications::with_group(graph, &policy.include_any, &edges);
+    with_any.union(OtherApplications::with_group(graph, &policy.include_all, &edges))
 }
 
 /// The decisive rules. If there are none, the suspects are the first of these groups that

@@ -1,7 +1,8 @@
 //! The pruning step of constrained SPF: which links a request may use, and why not the others.
 
 use super::{
-    Edge, Graph, Metric, Policy, ResolvedRequest, Vertex,
+    Edge, Graph, Metric, OtherApplications, Policy, ResolvedRequest, Vertex,
+    admin_groups::{common_groups, trim_mask},
     graph::{DRAINED, ONE_WAY, OVERLOADED, PruneFlags, missing_flag},
 };
 use crate::model::LinkAttributes;
@@ -60,6 +61,10 @@ pub struct MissingMetrics {
     pub links: u32,
     /// How many of those links lack each metric.
     pub by_metric: [u32; Metric::ALL.len()],
+    /// How many of those that lack the delay have a minimum delay.
+    pub with_only_min_delay: u32,
+    /// The applications for which some of them have what they lack.
+    pub elsewhere: OtherApplications,
 }
 
 /// Each link's prune flags and costs under one request.
@@ -141,15 +146,24 @@ impl<'a> LinkFilter<'a> {
 
     pub fn missing(&self) -> MissingMetrics {
         let mut missing = MissingMetrics::default();
+        let mut left_out = Vec::new();
         for (edge, &flags) in (0..).zip(&self.flags) {
             if (1..=ANY_MISSING).contains(&flags)
                 && !self.requested.iter().any(|&rule| self.violates(rule, flags, &[edge]))
             {
                 missing.links += 1;
+                left_out.push(edge);
+                let has_only_min_delay = flags & missing_flag(Metric::Delay) != 0
+                    && self.graph.prune_flags[edge as usize] & missing_flag(Metric::MinDelay) == 0;
+                missing.with_only_min_delay += u32::from(has_only_min_delay);
                 for (bit, count) in (0..).zip(&mut missing.by_metric) {
                     *count += flags >> bit & 1;
                 }
             }
+        }
+        for (metric, _) in Metric::ALL.into_iter().zip(missing.by_metric).filter(|(_, n)| *n > 0) {
+            let found = OtherApplications::with_metric(self.graph, metric, &left_out);
+            missing.elsewhere = missing.elsewhere.union(found);
         }
         missing
     }
@@ -229,17 +243,4 @@ fn edges_where(
     edges.filter(move |&edge| {
         !graph.leaves_pseudonode(edge) && matches(&graph.link(edge).attributes)
     })
-}
-
-/// The mask without its trailing words of 0.
-fn trim_mask(mask: &[u32]) -> &[u32] {
-    &mask[..mask.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1)]
-}
-
-/// The admin groups of `mask` that the link has too, for as many words as it has. The first word
-/// is the classic admin group, if there is one (RFC 7308 section 2.3.1).
-fn common_groups(mask: &[u32], link: &LinkAttributes) -> impl Iterator<Item = u32> {
-    let mut extended = link.extended_admin_groups.iter().flat_map(|words| words.iter().copied());
-    let first = link.admin_group.or(extended.next());
-    first.into_iter().chain(extended).zip(mask).map(|(own, word)| own & word)
 }

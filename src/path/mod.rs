@@ -6,6 +6,7 @@
 
 mod abstract_node;
 mod adjacency;
+mod admin_groups;
 mod expand;
 mod explain;
 mod filter;
@@ -13,6 +14,7 @@ mod graph;
 mod igp;
 mod iro_xro;
 mod metric;
+mod other_applications;
 mod reoptimize;
 mod request;
 mod router_hop;
@@ -38,6 +40,7 @@ pub use self::{
     graph::{Graph, GraphKey},
     iro_xro::HopError,
     metric::Metric,
+    other_applications::OtherApplications,
     reoptimize::{Margin, PathStatus, Review, is_better, review, violations},
     request::{
         Exclusions, NameError, OwnReservation, Policy, Request, ResolvedRequest, resolve_router,

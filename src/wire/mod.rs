@@ -14,6 +14,7 @@ pub mod ospf;
 pub mod pcep;
 mod performance;
 mod reader;
+mod sid;
 mod te;
 #[cfg(test)]
 pub mod testing;

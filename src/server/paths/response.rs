@@ -11,8 +11,8 @@ use crate::{
         text::{counted, quoted},
     },
     path::{
-        Answer, Edge, Exclusions, Graph, Metric, MetricValues, MissingMetrics, Policy, Vertex,
-        router_hops,
+        Answer, Edge, Exclusions, Graph, Metric, MetricValues, MissingMetrics, OtherApplications,
+        Policy, Vertex, router_hops,
     },
 };
 
@@ -152,6 +152,15 @@ impl<'a> ResponseBuilder<'a> {
             notes.push(format!("the path uses {links} that no live source advertises (stale)"));
         }
         notes.extend((missing.links > 0).then(|| reasons::missing_data(missing)));
+        let all_edges = Vec::from_iter(edges.iter().copied());
+        for (what, applications) in [
+            ("SRLG", OtherApplications::with_excluded_srlg(graph, policy, &all_edges)),
+            ("admin group", OtherApplications::with_group(graph, &policy.exclude_any, &all_edges)),
+        ] {
+            notes.extend(applications.names().map(|names| {
+                format!("the path crosses an excluded {what} that counts only for {names}")
+            }));
+        }
         let worst = MetricValues::of_tree(graph, policy, paths);
         for metric in Metric::ALL {
             let name = metric.name();
@@ -161,6 +170,12 @@ impl<'a> ResponseBuilder<'a> {
                     |edge| !graph.leaves_pseudonode(edge) && link_value(edge).is_none();
                 if let Some(links) = count(&is_missing) {
                     notes.push(format!("the {name} of {links} is missing, and counts as 0"));
+                    let names = OtherApplications::with_metric(graph, metric, &all_edges).names();
+                    notes.extend(
+                        names.map(|names| {
+                            format!("the missing {name} is advertised only for {names}")
+                        }),
+                    );
                 }
             }
             let is_saturated = |edge| match metric {

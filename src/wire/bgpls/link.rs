@@ -8,10 +8,10 @@ use super::{
 };
 use crate::{
     model::{
-        AdjacencyKind, AdjacencySid, AttributeSet, EndXSid, IgpId, Link, MissingReason, RawTlv,
-        SetScope, SidStructure,
+        AdjacencyKind, AdjacencySid, AttributeSet, EndXSid, IgpId, Link, MissingReason, Protocol,
+        RawTlv, SetScope, SidStructure,
     },
-    wire::{Reader, te},
+    wire::{Reader, sid::correct_adjacency_sids, te},
 };
 
 impl FromAttribute for Link {
@@ -63,6 +63,12 @@ impl FromAttribute for Link {
     fn add_unknown_descriptors(&mut self, unknown: Vec<RawTlv>) {
         self.details_mut().unknown_descriptors = unknown;
     }
+}
+
+/// Finishes a decoded link, whose SIDs have flags that differ by protocol.
+pub(super) fn for_protocol(mut link: Link, protocol: Protocol) -> Link {
+    correct_adjacency_sids(&mut link, protocol);
+    link
 }
 
 /// Reads an ASLA or L2 bundle member TLV into `sets`. Returns false if there are too many sets.

@@ -128,7 +128,8 @@ impl Decoded {
             Nlri::Link { key, mut ends, descriptor_digest } => {
                 let mut advert = builder.advert(key, None);
                 advert.value = shared.map(|shared| {
-                    let mut link = shared.link.get_or_insert_with(|| builder.read()).clone();
+                    let read = || link::for_protocol(builder.read(), key.local.protocol);
+                    let mut link = shared.link.get_or_insert_with(read).clone();
                     ends.fill_missing(&link.ends);
                     link.ends = ends;
                     builder.note_descriptors(&mut link);

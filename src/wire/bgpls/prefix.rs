@@ -6,9 +6,12 @@ use super::{
     codes::*,
     tlv::{Tlv, TlvError, raw_tlvs, set_once, sid, tlvs},
 };
-use crate::model::{
-    Behavior, FlexAlgoMetric, Locator, MissingReason, Prefix, PrefixRange, PrefixSid, RawTlv,
-    SidStructure, Srv6Peer, Srv6Sid,
+use crate::{
+    model::{
+        Behavior, FlexAlgoMetric, Locator, MissingReason, Prefix, PrefixRange, PrefixSid, RawTlv,
+        SidStructure, Srv6Peer, Srv6Sid,
+    },
+    wire::sid::correct_prefix_sids,
 };
 
 impl FromAttribute for Prefix {
@@ -44,6 +47,7 @@ impl FromAttribute for Prefix {
                 _ => prefix.unknown.push(tlv.raw()),
             }
         }
+        correct_prefix_sids(&mut prefix);
         Ok(prefix)
     }
 

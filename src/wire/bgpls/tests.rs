@@ -73,7 +73,7 @@ fn classic_link_attributes() {
 }
 
 #[test]
-fn missing_attributes_are_taken_from_asla_in_order_of_application() {
+fn missing_measured_values_are_taken_from_asla_in_order_of_application() {
     let link = object(
         &link(),
         &[
@@ -83,10 +83,18 @@ fn missing_attributes_are_taken_from_asla_in_order_of_application() {
             (1122, "0004 0000 80000001 045c0004 00000009"),
         ],
     );
-    assert_eq!(link["attributes"], json!({"delay_us": 3, "te_metric": 2, "admin_group": 1}));
+    assert_eq!(link["attributes"], json!({"delay_us": 3}));
     assert_eq!(link["applications"][1]["applications"], json!(["APPLICATION_SR_POLICY"]));
     assert_eq!(link["applications"][3]["user_defined_bits"], json!([0, 31]));
-    assert_eq!(link["notes"][2], "delay taken from the attributes for all applications (ASLA)");
+    assert_eq!(link["notes"][0], "delay taken from the attributes for all applications (ASLA)");
+}
+
+#[test]
+fn adjacency_and_peer_sids_are_labels_or_indexes_by_their_flags() {
+    let link = object(&link(), &[(1099, "4000 0000 000016"), (1101, "c000 0000 00005dc1")]);
+    let sids = &link["details"]["adjacency_sids"];
+    assert_eq!([&sids[0]["index"], &sids[1]["label"]], [22, 24001]);
+    assert_eq!(link["notes"].as_array().unwrap().len(), 2);
 }
 
 #[test]

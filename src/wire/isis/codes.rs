@@ -79,6 +79,7 @@ pub mod link_sub_tlv {
     pub const REMOTE_AS: u16 = 24;
     pub const IPV4_REMOTE_ASBR: u16 = 25;
     pub const IPV6_REMOTE_ASBR: u16 = 26;
+    pub const IPV6_LOCAL_ASBR: u16 = 45;
 }
 
 /// The sub-TLVs of a prefix (RFC 5130, 7794 and 8667).
@@ -91,11 +92,13 @@ pub mod prefix_sub_tlv {
     pub const IPV6_SOURCE_ROUTER_ID: u16 = 12;
 }
 
-/// The sub-TLVs of the Router Capability TLV (RFC 8491 and 8667).
+/// The sub-TLVs of the Router Capability TLV (RFC 8491, 8667 and 9346).
 pub mod capability_sub_tlv {
     /// Only within a label range.
     pub const SID_LABEL: u8 = 1;
     pub const SR_CAPABILITIES: u16 = 2;
+    pub const IPV4_ROUTER_ID: u16 = 11;
+    pub const IPV6_ROUTER_ID: u16 = 12;
     pub const SR_ALGORITHM: u16 = 19;
     pub const SR_LOCAL_BLOCK: u16 = 22;
     pub const NODE_MSD: u16 = 23;

@@ -4,46 +4,31 @@ use std::net::IpAddr;
 
 use foldhash::{HashMap, HashSet};
 
-use super::codes::{TOPOLOGY_MASK, link_sub_tlv::*, tlv_type::*};
+use super::{
+    asla::{self, Asla},
+    attributes::{read_ends, read_te_attribute},
+    codes::{TOPOLOGY_MASK, link_sub_tlv::*, tlv_type::*},
+    inter_as,
+    srlg::{self, SrlgTlvs},
+};
 use crate::{
-    model::{
-        AdvertisedLink, Field, FillMissing, IgpId, Link, LinkAttributes, LinkEnds, LocalEnd,
-        NodeKey, SetScope,
-    },
+    model::{AdvertisedLink, FillMissing, IgpId, Link, LinkEnds, LocalEnd, NodeKey},
     wire::{
-        Reader, te,
+        Reader,
+        sid::correct_adjacency_sids,
         tlv::{Tlv, TlvError, adjacency_sid, read_each, set_once, short_tlvs, skipped_note},
     },
 };
 
-/// The field of the model that each traffic engineering sub-TLV fills.
-const TE_ATTRIBUTES: [(u16, Field); 13] = [
-    (ADMIN_GROUP, Field::AdminGroup),
-    (MAX_LINK_BANDWIDTH, Field::MaxBandwidth),
-    (MAX_RESERVABLE_BANDWIDTH, Field::MaxReservable),
-    (UNRESERVED_BANDWIDTH, Field::Unreserved),
-    (EXTENDED_ADMIN_GROUP, Field::ExtendedAdminGroups),
-    (TE_DEFAULT_METRIC, Field::TeMetric),
-    (LINK_DELAY, Field::Delay),
-    (MIN_MAX_LINK_DELAY, Field::DelayRange),
-    (DELAY_VARIATION, Field::DelayVariation),
-    (LINK_LOSS, Field::Loss),
-    (RESIDUAL_BANDWIDTH, Field::Residual),
-    (AVAILABLE_BANDWIDTH, Field::Available),
-    (UTILIZED_BANDWIDTH, Field::Utilized),
-];
-/// The L flag, in the first byte of ASLA: its applications use the link's legacy attributes.
-const LEGACY: u8 = 0x80;
-
-/// The most links, or SRLG TLVs, that are matched up for one neighbour and local end. Unnumbered
-/// parallel links may share both.
+/// The most links that are matched up for one neighbour and local end. Unnumbered parallel links may
+/// share both.
 const MAX_PER_LOCAL_END: usize = 64;
 
 /// Gathers a node's links, whose parts may be spread over several TLVs and fragments.
 pub struct Links<'a> {
     local: NodeKey,
     entries: Vec<Entry<'a>>,
-    srlg_tlvs: HashMap<(IgpId, LocalEnd), Vec<SrlgTlv<'a>>>,
+    srlg_tlvs: SrlgTlvs<'a>,
 }
 
 /// One neighbour in one TLV.
@@ -52,18 +37,20 @@ struct Entry<'a> {
     topology: u16,
     neighbor: IgpId,
     metric: u32,
+    /// Only an inter-AS link has flags.
+    flags: u8,
     sub_tlvs: &'a [u8],
 }
 
-/// A link's SRLGs, which IS-IS advertises in a TLV of their own.
-struct SrlgTlv<'a> {
-    scope: Option<SetScope>,
-    values: Tlv<'a>,
+impl Entry<'_> {
+    fn is_own_inter_as_link(&self, router_ids: &[IpAddr]) -> bool {
+        inter_as::is_own(self.neighbor, self.flags, self.sub_tlvs, router_ids)
+    }
 }
 
 impl<'a> Links<'a> {
     pub fn new(local: NodeKey) -> Self {
-        Self { local, entries: Vec::new(), srlg_tlvs: HashMap::default() }
+        Self { local, entries: Vec::new(), srlg_tlvs: SrlgTlvs::default() }
     }
 
     /// Adds the neighbours in one reachability TLV.
@@ -83,12 +70,12 @@ impl<'a> Links<'a> {
     }
 
     pub fn read_srlgs(&mut self, tlv: Tlv<'a>) -> Result<(), TlvError> {
-        let bad = tlv.bad_length("a link's identifiers, and 4 for each SRLG");
-        self.store_srlg_tlv(tlv.kind, Reader(tlv.value)).ok_or(bad)
+        self.srlg_tlvs.read(tlv)
     }
 
-    /// Builds the links. `router_ids` tell the router's own inter-AS links from leaked ones.
-    pub fn finish(self, router_ids: &[IpAddr]) -> Vec<AdvertisedLink> {
+    /// Builds the links. `router_ids` tell the router's own inter-AS links from leaked ones. The
+    /// error says why the first entry that makes no link was skipped.
+    pub fn finish(self, router_ids: &[IpAddr]) -> (Vec<AdvertisedLink>, Result<(), TlvError>) {
         let is_wide = |entry: &&Entry<'_>| entry.kind == EXTENDED_IS_REACHABILITY;
         let has_narrow = self.entries.iter().any(|entry| entry.kind == IS_REACHABILITY);
         let wide: HashSet<IgpId> = match has_narrow {
@@ -96,15 +83,18 @@ impl<'a> Links<'a> {
             false => HashSet::default(),
         };
         let mut links = Vec::<AdvertisedLink>::with_capacity(self.entries.len());
-        let mut legacy = Vec::new();
+        let mut aslas = HashMap::<usize, Vec<_>>::default();
+        let mut first_error = Ok(());
         let mut by_local_end = HashMap::default();
         for entry in &self.entries {
             let remote = match entry.kind {
                 IS_REACHABILITY if wide.contains(&entry.neighbor) => continue,
-                INTER_AS_REACHABILITY => self.remote_asbr(entry, router_ids),
-                _ => Some(NodeKey { igp_id: entry.neighbor, ..self.local }),
+                INTER_AS_REACHABILITY if !entry.is_own_inter_as_link(router_ids) => continue,
+                INTER_AS_REACHABILITY => inter_as::remote_node(self.local, entry.sub_tlvs),
+                _ => Ok(NodeKey { igp_id: entry.neighbor, ..self.local }),
             };
-            let Some(remote) = remote else { continue };
+            first_error = first_error.and(remote.map(drop));
+            let Ok(remote) = remote else { continue };
             let mut ends = LinkEnds::default();
             let result = read_ends(entry.sub_tlvs, &mut ends);
             ends.normalize();
@@ -130,80 +120,34 @@ impl<'a> Links<'a> {
             }
             let link = &mut links[index].link;
             set_once(&mut link.attributes.igp_metric, entry.metric);
-            let mut note_legacy = |scope| legacy.push((index, scope));
-            let read = |tlv| read_sub_tlv(tlv, link, &mut note_legacy);
+            if entry.kind == INTER_AS_REACHABILITY {
+                inter_as::add_remote_ids(link, entry.sub_tlvs);
+            }
+            let mut keep_asla = |asla| aslas.entry(index).or_default().push(asla);
+            let read = |tlv| read_sub_tlv(tlv, link, &mut keep_asla);
             let result = result.and(read_each(short_tlvs(entry.sub_tlvs), read));
             if let Some(reason) = skipped_note(result) {
                 link.details_mut().missing_reason = Some(reason);
             }
         }
-        links.iter_mut().for_each(|advertised| self.add_srlgs(advertised));
-        for (index, scope) in legacy {
-            let link = &mut links[index].link;
-            let classic = LinkAttributes { igp_metric: None, ..link.attributes.clone() };
-            if let Some(set) = te::attribute_set(&mut link.details_mut().sets, scope) {
-                let srlgs = set.attributes.srlgs.take().or(classic.srlgs.clone());
-                set.attributes = LinkAttributes { srlgs, ..classic };
-            }
-        }
-        links.iter_mut().for_each(|advertised| advertised.link.fill_from_asla());
-        links
+        self.add_applications(&mut links, aslas);
+        (links, first_error)
     }
 
-    /// The remote ASBR of an inter-AS link. `None` if the link belongs to another router.
-    fn remote_asbr(&self, entry: &Entry<'_>, router_ids: &[IpAddr]) -> Option<NodeKey> {
-        let origin = entry.neighbor.address()?;
-        if !(router_ids.is_empty() || origin.is_unspecified() || router_ids.contains(&origin)) {
-            return None;
-        }
-        let find = |kind| short_tlvs(entry.sub_tlvs).flatten().find(|tlv| tlv.kind == kind);
-        let igp_id = IgpId::from_bytes(find(IPV4_REMOTE_ASBR).or(find(IPV6_REMOTE_ASBR))?.value)?;
-        Some(NodeKey { igp_id, asn: find(REMOTE_AS)?.u32().ok()?, ..self.local })
-    }
-
-    fn store_srlg_tlv(&mut self, kind: u16, mut reader: Reader<'a>) -> Option<()> {
-        let neighbor = IgpId::from_bytes(reader.take(7u8)?)?;
-        let flags = reader.u8()?;
-        let mut ends = LinkEnds::default();
-        let mut scope = None;
-        let mut end = |kind, value| read_end(Tlv { kind, value }, &mut ends).ok();
-        // The lowest flag means a numbered link in IPv4, and a neighbour's address in IPv6.
-        match kind {
-            SRLG if flags & 1 == 0 => end(LINK_IDENTIFIERS, reader.take(8u8)?)?,
-            SRLG => end(LOCAL_IPV4_ADDRESS, &reader.take(8u8)?[..4])?,
-            IPV6_SRLG => {
-                let addresses = reader.take(if flags & 1 == 0 { 16u8 } else { 32 })?;
-                end(LOCAL_IPV6_ADDRESS, &addresses[..16])?;
+    /// Adds what needs all of a link's entries: its SRLGs and its application-specific sets. `aslas`
+    /// has the ASLA sub-TLVs by the index of their link.
+    fn add_applications(&self, links: &mut [AdvertisedLink], aslas: HashMap<usize, Vec<Asla<'_>>>) {
+        let srlg_tlvs = self.srlg_tlvs.assign(links);
+        for (index, AdvertisedLink { link, .. }) in links.iter_mut().enumerate() {
+            let srlg_tlvs = srlg_tlvs.get(index).map_or(&[][..], Vec::as_slice);
+            let aslas = aslas.get(&index).map_or(&[][..], Vec::as_slice);
+            let legacy = srlg::add_legacy(srlg_tlvs, &mut link.attributes);
+            let sets = asla::add_sets(link, aslas, &srlg::application_specific(srlg_tlvs));
+            if let Some(reason) = skipped_note(legacy.and(sets)) {
+                link.details_mut().missing_reason.get_or_insert(reason);
             }
-            _ if flags & LEGACY != 0 => return Some(()),
-            _ => {
-                scope = Some(te::application_scope([flags, reader.u8()? & 0x7f], &mut reader)?);
-                read_ends(reader.length_prefixed8()?, &mut ends).ok()?;
-            }
-        }
-        let values = Tlv { kind, value: reader.0 };
-        values.u32s().ok().map(drop)?;
-        ends.normalize();
-        let list = self.srlg_tlvs.entry((neighbor, ends.local_end())).or_default();
-        (list.len() < MAX_PER_LOCAL_END).then(|| list.push(SrlgTlv { scope, values }))
-    }
-
-    fn add_srlgs(&self, AdvertisedLink { remote, link, .. }: &mut AdvertisedLink) {
-        let addresses = link.ends.local_addresses.iter().map(|&address| LocalEnd::Address(address));
-        let local_ends = addresses.chain(link.ends.local_id.map(LocalEnd::LinkId));
-        let lists = local_ends.filter_map(|end| self.srlg_tlvs.get(&(remote.igp_id, end)));
-        let found: Vec<&SrlgTlv<'_>> = lists.flatten().collect();
-        // RFC 6119 section 4.4: if there is an IPv4 SRLG TLV, the IPv6 one is ignored.
-        let has_ipv4 = found.iter().any(|tlv| tlv.values.kind == SRLG);
-        for SrlgTlv { scope, values } in found {
-            let into = match scope {
-                None if has_ipv4 && values.kind == IPV6_SRLG => None,
-                None => Some(&mut link.attributes),
-                Some(scope) => te::attribute_set(&mut link.details_mut().sets, *scope)
-                    .map(|set| &mut set.attributes),
-            };
-            // `read_srlgs` has checked the length, so this cannot fail.
-            into.map(|into| te::read_attribute(&[(values.kind, Field::Srlgs)], *values, into));
+            link.fill_from_asla();
+            correct_adjacency_sids(link, self.local.protocol);
         }
     }
 }
@@ -223,41 +167,24 @@ fn is_same_link(a: &LinkEnds, b: &LinkEnds) -> bool {
 }
 
 fn read_entry<'a>(kind: u16, topology: u16, reader: &mut Reader<'a>) -> Option<Entry<'a>> {
-    let (neighbor, metric, sub_tlvs) = match kind {
+    let (neighbor, metric, flags, sub_tlvs) = match kind {
         IS_REACHABILITY => {
             let metric = reader.u32()? >> 24 & 0x3f;
-            (reader.take(7u8)?, metric, &[][..])
+            (reader.take(7u8)?, metric, 0, &[][..])
         }
         INTER_AS_REACHABILITY => {
-            (reader.take(4u8)?, reader.u32()? >> 8, reader.length_prefixed8()?)
+            (reader.take(4u8)?, reader.u24()?, reader.u8()?, reader.length_prefixed8()?)
         }
-        _ => (reader.take(7u8)?, reader.u24()?, reader.length_prefixed8()?),
+        _ => (reader.take(7u8)?, reader.u24()?, 0, reader.length_prefixed8()?),
     };
-    Some(Entry { kind, topology, neighbor: IgpId::from_bytes(neighbor)?, metric, sub_tlvs })
+    Some(Entry { kind, topology, neighbor: IgpId::from_bytes(neighbor)?, metric, flags, sub_tlvs })
 }
 
-fn read_ends(sub_tlvs: &[u8], ends: &mut LinkEnds) -> Result<(), TlvError> {
-    read_each(short_tlvs(sub_tlvs), |tlv| read_end(tlv, ends))
-}
-
-/// Reads `tlv` if it is an address or id of the link's ends.
-fn read_end(tlv: Tlv<'_>, ends: &mut LinkEnds) -> Result<(), TlvError> {
-    match tlv.kind {
-        LINK_IDENTIFIERS => te::read_link_ids(tlv, ends)?,
-        LOCAL_IPV4_ADDRESS => ends.local_addresses.push(tlv.ipv4()?),
-        REMOTE_IPV4_ADDRESS => ends.remote_addresses.push(tlv.ipv4()?),
-        LOCAL_IPV6_ADDRESS => ends.local_addresses.push(tlv.ipv6()?),
-        REMOTE_IPV6_ADDRESS => ends.remote_addresses.push(tlv.ipv6()?),
-        _ => {}
-    }
-    Ok(())
-}
-
-/// Reads any other sub-TLV. `legacy` is called with the scope of an ASLA that has the L flag.
-fn read_sub_tlv(
-    tlv: Tlv<'_>,
+/// Reads a sub-TLV other than those of the link's ends. An ASLA sub-TLV is handed to `keep_asla`.
+fn read_sub_tlv<'a>(
+    tlv: Tlv<'a>,
     link: &mut Link,
-    legacy: &mut impl FnMut(SetScope),
+    keep_asla: &mut impl FnMut(Asla<'a>),
 ) -> Result<(), TlvError> {
     let identifies_link = matches!(
         tlv.kind,
@@ -282,31 +209,9 @@ fn read_sub_tlv(
             let sid = adjacency_sid(flags, weight, neighbor_length, rest);
             details.adjacency_sids.push(sid.ok_or(tlv.bad_length(expected))?);
         }
-        ASLA => {
-            const EXPECTED: &str = "2 and two masks of up to 8 bytes";
-            let (lengths, rest) = tlv.split_head::<2>(EXPECTED)?;
-            let mut reader = Reader(rest);
-            let scope = te::application_scope(lengths.map(|length| length & 0x7f), &mut reader);
-            let scope = scope.ok_or(tlv.bad_length(EXPECTED))?;
-            match te::attribute_set(&mut details.sets, scope) {
-                Some(_) if lengths[0] & LEGACY != 0 => legacy(scope),
-                Some(set) => read_each(short_tlvs(reader.0), |tlv| {
-                    let known = read_te_attribute(tlv, &mut set.attributes)?;
-                    set.unknown.extend((!known).then(|| tlv.raw()));
-                    Ok(())
-                })?,
-                None => details.unknown.push(tlv.raw()),
-            }
-        }
+        ASLA => keep_asla(Asla::decode(tlv)?),
+        IPV6_LOCAL_ASBR => details.local_router_ids.push(tlv.ipv6()?),
         _ => details.unknown.push(tlv.raw()),
     }
     Ok(())
-}
-
-fn read_te_attribute(mut tlv: Tlv<'_>, into: &mut LinkAttributes) -> Result<bool, TlvError> {
-    // A figure in RFC 7810 showed a reserved byte first, and some routers send it (RFC 8570 A).
-    if matches!(tlv.kind, RESIDUAL_BANDWIDTH..=UTILIZED_BANDWIDTH) && tlv.value.len() == 5 {
-        tlv.value = &tlv.value[1..];
-    }
-    te::read_attribute(&TE_ATTRIBUTES, tlv, into)
 }

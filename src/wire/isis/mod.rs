@@ -1,12 +1,16 @@
 //! IS-IS PDUs (ISO 10589 section 9, as in RFC 1142), and the nodes, links and prefixes in LSPs.
 
+mod asla;
+mod attributes;
 mod codes;
 mod hello;
+mod inter_as;
 mod link;
 mod lsp;
 mod node;
 mod prefix;
 mod snp;
+mod srlg;
 #[cfg(test)]
 mod tests;
 

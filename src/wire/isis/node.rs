@@ -69,8 +69,9 @@ pub fn decode_node<'a>(
     node.te_router_ids.dedup();
     // A router in transition sends narrow and wide metrics. The wide ones, which have flags, win.
     prefixes.sort_by_key(|(_, prefix)| prefix.igp_flags.is_none());
-    node.missing_reason = skipped_note(result);
-    let links = links.finish(&node.te_router_ids);
+    prefix::join_parts(&mut prefixes);
+    let (links, links_result) = links.finish(&node.te_router_ids);
+    node.missing_reason = skipped_note(result.and(links_result));
     NodeAdvertisement { node: Some(node), links, prefixes, ..NodeAdvertisement::default() }
 }
 
@@ -81,12 +82,19 @@ fn read_capability(tlv: Tlv<'_>, node: &mut Node) -> Result<(), TlvError> {
     let ([a, b, c, d, flags], rest) = tlv.split_head("at least 5")?;
     let id = IpAddr::from(Ipv4Addr::new(a, b, c, d));
     // A router leaks other routers' capabilities between the levels.
-    let is_own = node.te_router_ids.is_empty() || node.te_router_ids.contains(&id);
+    let is_known = |id: IpAddr| node.te_router_ids.contains(&id);
+    let has_known_ipv6_id =
+        |sub: Tlv<'_>| sub.kind == IPV6_ROUTER_ID && sub.ipv6().is_ok_and(is_known);
+    let is_own = node.te_router_ids.is_empty()
+        || is_known(id)
+        || short_tlvs(rest).flatten().any(has_known_ipv6_id);
     if flags & LEAKED_DOWN != 0 || flags & DOMAIN_WIDE != 0 && !is_own {
         return Ok(());
     }
-    if node.te_router_ids.is_empty() && flags & DOMAIN_WIDE == 0 && !id.is_unspecified() {
-        node.te_router_ids.push(id);
+    // Only a capability that stays in its level is certain to be the router's own.
+    let is_local = flags & DOMAIN_WIDE == 0;
+    if is_local {
+        add_router_id(node, id);
     }
     let mut unknown = Vec::new();
     let result = read_each(short_tlvs(rest), |sub| {
@@ -97,6 +105,8 @@ fn read_capability(tlv: Tlv<'_>, node: &mut Node) -> Result<(), TlvError> {
             SR_LOCAL_BLOCK if node.srlb.is_empty() => drop(label_block(sub, &mut node.srlb)?),
             SR_ALGORITHM if node.sr_algorithms.is_empty() => node.sr_algorithms.extend(sub.value),
             SR_CAPABILITIES | SR_LOCAL_BLOCK | SR_ALGORITHM => {}
+            IPV4_ROUTER_ID if is_local => add_router_id(node, sub.ipv4()?),
+            IPV6_ROUTER_ID if is_local => add_router_id(node, sub.ipv6()?),
             NODE_MSD => node.msds.extend(sub.msds()?),
             SRMS_PREFERENCE => set_once(&mut node.srms_preference, sub.u8()?),
             _ => push_tlv(&mut unknown, sub.kind, &[sub.value]),
@@ -108,6 +118,14 @@ fn read_capability(tlv: Tlv<'_>, node: &mut Node) -> Result<(), TlvError> {
         node.unknown.push(Tlv { value: &[&tlv.value[..5], &unknown].concat(), ..tlv }.raw());
     }
     result
+}
+
+/// Adds a capability's router id, if the router has none of that family. The IPv4 id comes first.
+fn add_router_id(node: &mut Node, id: IpAddr) {
+    let ids = &mut node.te_router_ids;
+    if !id.is_unspecified() && ids.iter().all(|known| known.is_ipv4() != id.is_ipv4()) {
+        ids.insert(if id.is_ipv4() { 0 } else { ids.len() }, id);
+    }
 }
 
 /// Sets the label ranges of an SRGB or SRLB, and returns its flags (RFC 8667 section 3.1).

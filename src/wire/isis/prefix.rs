@@ -2,13 +2,15 @@
 
 use std::net::IpAddr;
 
+use foldhash::HashMap;
 use ipnet::IpNet;
 
 use super::codes::{TOPOLOGY_MASK, prefix_sub_tlv::*, tlv_type::*};
 use crate::{
-    model::{NodeKey, Prefix, PrefixKey, PrefixSid},
+    model::{FillMissing, NodeKey, Prefix, PrefixKey, PrefixSid},
     wire::{
         Reader,
+        sid::correct_prefix_sids,
         tlv::{Tlv, TlvError, masked_prefix, read_each, set_once, short_tlvs, sid, skipped_note},
     },
 };
@@ -36,6 +38,30 @@ pub fn read(
     Ok(())
 }
 
+/// Gives the first entry of each prefix the sub-TLVs of later ones with the same metric and flags. A
+/// prefix with many sub-TLVs is split over several entries.
+pub fn join_parts(prefixes: &mut [(PrefixKey, Prefix)]) {
+    if prefixes.iter().skip(1).all(|(_, prefix)| prefix.sids.is_empty()) {
+        return;
+    }
+    let mut first_parts = HashMap::<_, &mut Prefix>::default();
+    for (key, part) in prefixes {
+        let key = (key.topology, key.prefix, part.metric, part.igp_flags);
+        let Some(first) = first_parts.get_mut(&key) else {
+            first_parts.insert(key, part);
+            continue;
+        };
+        for sid in &part.sids {
+            if first.sids.iter().all(|known| known.algorithm != sid.algorithm) {
+                first.sids.push(*sid);
+            }
+        }
+        let reason = first.missing_reason.take().or(part.missing_reason.clone());
+        first.fill_missing(part);
+        first.missing_reason = reason;
+    }
+}
+
 fn read_prefix(kind: u16, reader: &mut Reader<'_>) -> Option<(IpNet, Prefix)> {
     let metric = reader.u32()?;
     if matches!(kind, IP_INTERNAL_REACHABILITY | IP_EXTERNAL_REACHABILITY) {
@@ -55,6 +81,7 @@ fn read_prefix(kind: u16, reader: &mut Reader<'_>) -> Option<(IpNet, Prefix)> {
         let sub_tlvs = short_tlvs(reader.length_prefixed8()?);
         value.missing_reason =
             skipped_note(read_each(sub_tlvs, |tlv| read_sub_tlv(tlv, &mut value)));
+        correct_prefix_sids(&mut value);
     }
     Some((prefix, value))
 }

@@ -1,6 +1,8 @@
 use super::*;
 use crate::{
-    model::{IgpId, Link, LinkAttributes, MissingReason, NodeAdvertisement, Sid, text::Hex},
+    model::{
+        Application, IgpId, Link, LinkAttributes, MissingReason, NodeAdvertisement, Sid, text::Hex,
+    },
     wire::testing::{captured, hex, mutate},
 };
 
@@ -280,4 +282,131 @@ fn at_most_64_links_with_one_local_end_are_joined_across_entries() {
     let links = [64, 65]
         .map(|again| decode_lsp(&[&Vec::from_iter((1..=65).chain([again]).map(part))]).links.len());
     assert_eq!(links, [65, 66]);
+}
+
+/// A link from 10.0.0.1 with these further sub-TLVs, and these other TLVs in its LSP.
+fn link_beside(subs: &[String], others: &[String]) -> Link {
+    let entry = tlv(22, &neighbor(&[&[tlv(6, "0a000001")], subs].concat()));
+    decode_lsp(&[&[entry], others]).links.remove(0).link
+}
+
+fn application_srlgs(masks: &str, values: &str) -> String {
+    tlv(238, &format!("{R2} {masks} 06 {} {values}", tlv(6, "0a000001")))
+}
+
+/// The TE metric and the SRLGs in the sets that name the application.
+fn in_sets(link: &Link, application: Application) -> (Option<u32>, Vec<u32>) {
+    let srlgs = link.sets_for(application).flat_map(|set| set.srlgs.as_deref()).flatten();
+    (link.sets_for(application).find_map(|set| set.te_metric), srlgs.copied().collect())
+}
+
+#[test]
+fn sets_are_collated_as_in_the_example_of_rfc_9294() {
+    let srlgs = [application_srlgs("00 00", "00000001"), application_srlgs("01 00 10", "00000002")];
+    let link = link_beside(&[tlv(16, &format!("01 00 70 {}", tlv(18, "000009")))], &srlgs);
+    assert_eq!(in_sets(&link, Application::SrPolicy), (Some(9), vec![1]));
+    assert_eq!(in_sets(&link, Application::Lfa), (Some(9), vec![1]));
+    assert_eq!(in_sets(&link, Application::FlexAlgo), (Some(9), vec![2]));
+    assert_eq!(in_sets(&link, Application::All), (None, vec![1]));
+
+    let link = link_beside(&[tlv(16, &format!("00 00 {}", tlv(18, "000009")))], &srlgs);
+    assert_eq!(in_sets(&link, Application::FlexAlgo), (Some(9), vec![2]));
+}
+
+#[test]
+fn the_l_flag_gives_the_legacy_values_and_overrules_advertisements_without_it() {
+    let subs = [
+        tlv(16, &format!("01 00 50 {}", tlv(18, "000009"))),
+        tlv(16, "81 00 10"),
+        tlv(18, "000007"),
+    ];
+    let srlgs = [
+        application_srlgs("01 00 50", "00000002"),
+        application_srlgs("81 00 10", "00000003"),
+        tlv(138, &format!("{R2} 01 0a000001 0a000002 00000001")),
+    ];
+    let link = link_beside(&subs, &srlgs);
+    assert_eq!(in_sets(&link, Application::SrPolicy), (Some(9), vec![2]));
+    assert_eq!(in_sets(&link, Application::FlexAlgo), (Some(7), vec![1]));
+    assert_eq!(
+        in_sets(&link_beside(&subs, &srlgs[2..]), Application::FlexAlgo),
+        (Some(7), vec![1])
+    );
+}
+
+#[test]
+fn srlgs_find_their_link_by_any_identifier_or_as_the_only_link_to_the_neighbor() {
+    let found = |entries: &[&[String]], identifiers: &[String]| {
+        let identifiers = &tlv(0, &identifiers.concat())[2..];
+        let mut tlvs = Vec::from_iter(entries.iter().map(|subs| tlv(22, &neighbor(subs))));
+        tlvs.push(tlv(238, &format!("{R2} 00 00 {identifiers} 00000001")));
+        let links = decode_lsp(&[&tlvs]).links;
+        let count = |link: &Link| link.attributes.srlgs.as_ref().map_or(0, |srlgs| srlgs.len());
+        Vec::from_iter(links.iter().map(|advertised| count(&advertised.link)))
+    };
+    let address = |last: u8| tlv(6, &format!("0a0000{last:02x}"));
+    let remote = |last: u8| tlv(8, &format!("0a0000{last:02x}"));
+    let id = |id: u8| tlv(4, &format!("{id:08x} 00000000"));
+    assert_eq!(found(&[&[id(1)], &[id(2)]], &[address(1), id(2)]), [0, 1]);
+    assert_eq!(found(&[&[address(1), id(1)], &[address(1), id(2)]], &[address(1), id(2)]), [0, 1]);
+    assert_eq!(found(&[&[address(1), remote(2)], &[address(5), remote(6)]], &[remote(6)]), [0, 1]);
+    assert_eq!(found(&[&[]], &[address(1)]), [1]);
+    assert_eq!(found(&[&[], &[]], &[address(1)]), [0, 0]);
+    assert_eq!(found(&[&[address(5)]], &[address(1)]), [0]);
+}
+
+#[test]
+fn an_inter_as_link_is_read_with_any_ids_that_leave_no_doubt() {
+    const OWN: &str = "20010db8000000000000000000000001";
+    const OTHER: &str = "20010db8000000000000000000000009";
+    let read = |origin: &str, flags: &str, subs: &[String]| {
+        let subs = [&[tlv(24, "0000fde9")], subs].concat().concat();
+        let entry = tlv(141, &format!("{origin} 000014 {flags} {}", &tlv(0, &subs)[2..]));
+        decode_lsp(&[&[tlv(140, OWN), entry]])
+    };
+    let ids = [tlv(26, OTHER), tlv(25, "c0000209")];
+    let mut both = read("0aff0001", "00", &ids).links.remove(0);
+    assert_eq!(both.remote.to_string(), "isis-l2:65001:192.0.2.9");
+    assert_eq!(both.link.details_mut().remote_router_ids.len(), 2);
+    assert!(read("0aff0001", "80", &ids).links.is_empty());
+    let from = |local| read("00000000", "80", &[tlv(45, local), tlv(26, OTHER)]).links.len();
+    assert_eq!([OWN, OTHER].map(from), [1, 0]);
+    let by_address = read("00000000", "00", &[tlv(8, "0a000002")]).links.remove(0);
+    assert_eq!(by_address.remote.to_string(), "isis-l2:65001:10.0.0.2");
+    assert_eq!(by_address.link.notes().len(), 1);
+    let nameless = read("00000000", "00", &[]);
+    assert!(nameless.links.is_empty() && nameless.node.unwrap().missing_reason.is_some());
+}
+
+#[test]
+fn a_capability_gives_the_router_ids_that_no_other_tlv_gives() {
+    let ipv6 = "20010db8000000000000000000000001";
+    let ids = |tlvs: &[String]| {
+        let ids = decode_lsp(&[tlvs]).node.unwrap().te_router_ids;
+        Vec::from_iter(ids.iter().map(ToString::to_string))
+    };
+    assert_eq!(ids(&[tlv(140, ipv6), tlv(242, "0aff0001 00")]), ["10.255.0.1", "2001:db8::1"]);
+    assert_eq!(ids(&[tlv(242, &format!("00000000 00 {}", tlv(12, ipv6)))]), ["2001:db8::1"]);
+    let domain_wide = tlv(242, &format!("00000000 01 {} {}", tlv(12, ipv6), tlv(19, "00")));
+    assert_eq!(decode_lsp(&[&[tlv(140, ipv6), domain_wide]]).node.unwrap().sr_algorithms, [0]);
+}
+
+#[test]
+fn the_sids_of_a_prefix_are_joined_across_entries_and_read_by_their_flags() {
+    let entry = |metric: &str, sid: &str| {
+        tlv(135, &format!("{metric} 60 0aff0001 {}", &tlv(0, &tlv(3, sid))[2..]))
+    };
+    let tlvs = [
+        entry("0000000a", "40 00 000016"),
+        entry("0000000a", "0c 80 00003e81"),
+        entry("00000014", "40 81 00000003"),
+    ];
+    let prefix = decode_lsp(&[&tlvs]).prefixes.remove(0).1;
+    assert_eq!(
+        Vec::from_iter(prefix.sids.iter().map(|sid| sid.sid)),
+        [Sid::Index(22), Sid::Label(16001)]
+    );
+    assert_eq!(prefix.deviations.notes().count(), 2);
+    let mut link = link(&[tlv(31, "40 00 000016")]);
+    assert_eq!(link.details_mut().adjacency_sids[0].sid, Sid::Index(22));
 }

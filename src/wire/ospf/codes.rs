@@ -85,6 +85,8 @@ pub mod te_link {
     pub const REMOTE_AS: u16 = 21;
     pub const IPV4_REMOTE_ASBR: u16 = 22;
     pub const IPV6_REMOTE_ASBR: u16 = 24;
+    /// The number that section 3.2.1 gives the same sub-TLV by mistake.
+    pub const MISNUMBERED_IPV6_REMOTE_ASBR: u16 = 23;
     // RFC 7308 and 7471.
     pub const EXTENDED_ADMIN_GROUP: u16 = 26;
     pub const LINK_DELAY: u16 = 27;

@@ -2,18 +2,23 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use foldhash::{HashMap, HashMapExt};
+use foldhash::{HashMap, HashMapExt, HashSet};
 use smallvec::SmallVec;
 
 use super::{
     Version,
-    codes::link_type::{POINT_TO_POINT, TRANSIT},
+    codes::{
+        link_type::{POINT_TO_POINT, TRANSIT},
+        te_link::IPV4_REMOTE_ASBR,
+    },
+    prefix::Prefixes,
     te::{self, TeLink},
 };
 use crate::{
-    model::{AdvertisedLink, IgpId, Link, MissingReason, NodeKey},
+    model::{AdvertisedLink, Deviation, HasDeviations, IgpId, Link, MissingReason, NodeKey},
     wire::{
         Reader,
+        sid::correct_adjacency_sids,
         tlv::{Tlv, TlvError, skipped_note},
     },
 };
@@ -21,6 +26,8 @@ use crate::{
 const NO_ROUTER_LSA: &str = "no IGP metric: the router's Router-LSA has not been received";
 const NO_NETWORK_LSA: &str =
     "the LAN's designated router is not known: its Network-LSA has not been received";
+const NO_REMOTE_ASBR: TlvError =
+    TlvError::Missing { name: "an inter-AS link's remote ASBR", kind: IPV4_REMOTE_ASBR };
 
 /// One link of a Router-LSA, in either version.
 #[derive(Clone, Copy)]
@@ -127,11 +134,13 @@ pub struct Links<'a> {
 }
 
 impl<'a> Links<'a> {
-    /// Builds the links. `designated` maps a designated router's address to its router id.
+    /// Builds the links. `designated` maps a designated router's address to its router id. The
+    /// error says why an inter-AS link was skipped.
     pub fn join(
         mut self,
+        prefixes: &Prefixes,
         designated: &mut dyn FnMut(Ipv4Addr) -> Option<Ipv4Addr>,
-    ) -> Vec<AdvertisedLink> {
+    ) -> (Vec<AdvertisedLink>, Result<(), TlvError>) {
         let local = self.local;
         let mut links = Vec::with_capacity(self.te.len());
         let mut add = |remote: NodeKey, mut link: Box<Link>, error: Option<_>, note: Option<_>| {
@@ -142,6 +151,7 @@ impl<'a> Links<'a> {
             }
             link.ends.normalize();
             link.fill_from_asla();
+            correct_adjacency_sids(&mut link, local.protocol);
             links.push(AdvertisedLink { remote, topology: 0, link: *link });
         };
         let mut remote = |is_lan: bool, router: Option<Ipv4Addr>, interface: Option<u32>| {
@@ -155,9 +165,13 @@ impl<'a> Links<'a> {
             Some(NodeKey { igp_id, ..local })
         };
         let inter_as: Vec<TeLink> = self.te.extract_if(.., |te| te.remote_asn.is_some()).collect();
-        for TeLink { remote_asn, remote_asbr, link, error, .. } in inter_as {
-            if let Some((asn, igp_id)) = remote_asn.zip(remote_asbr) {
-                add(NodeKey { igp_id, asn, area: None, ..local }, link, error, None);
+        let mut result = Ok(());
+        for mut te in inter_as {
+            match te.remote_asn.zip(te.remote_asbr()) {
+                Some((asn, igp_id)) => {
+                    add(NodeKey { igp_id, asn, area: None, ..local }, te.link, te.error, None)
+                }
+                None => result = Err(NO_REMOTE_ASBR),
             }
         }
         let Some(mut interfaces) = self.interfaces.take() else {
@@ -166,11 +180,11 @@ impl<'a> Links<'a> {
                     add(remote, link, error, Some(NO_ROUTER_LSA));
                 }
             }
-            return links;
+            return (links, result);
         };
         interfaces.retain(|interface| matches!(interface.kind, POINT_TO_POINT | TRANSIT));
         let mut extended = self.extended_by_key();
-        let paired = match_te_links(&mut interfaces, self.te);
+        let (paired, unpaired) = match_te_links(&mut interfaces, self.te);
         for (interface, te) in interfaces.iter().zip(paired) {
             let TeLink { mut link, mut error, .. } = te.unwrap_or_default();
             link.attributes.igp_metric = Some(interface.metric.into());
@@ -189,7 +203,13 @@ impl<'a> Links<'a> {
                 add(remote, link, error, None);
             }
         }
-        links
+        for TeLink { router, mut link, error, .. } in passive(unpaired, &interfaces, prefixes) {
+            link.deviations_mut().insert(Deviation::PassiveInterface);
+            if let Some(remote) = remote(false, router, None) {
+                add(remote, link, error, None);
+            }
+        }
+        (links, result)
     }
 
     fn extended_by_key(&self) -> HashMap<(Option<u32>, u32), Vec<&'a [u8]>> {
@@ -206,8 +226,31 @@ impl<'a> Links<'a> {
     }
 }
 
-/// Returns the TE link of each interface, if it has one.
-fn match_te_links(interfaces: &mut [Interface], te: Vec<TeLink>) -> Vec<Option<TeLink>> {
+/// Those of the TE links without an adjacency that may be on a passive interface: the router has the
+/// subnet of their address, and no adjacency from that address. FRR's never are. It makes a TE LSA only
+/// for an adjacency, and leaves it behind when that goes down.
+fn passive(
+    mut unpaired: Vec<TeLink>,
+    interfaces: &[Interface],
+    prefixes: &Prefixes,
+) -> Vec<TeLink> {
+    unpaired.retain(|te| !te.is_lan && !te.is_beside_router_address);
+    if !unpaired.is_empty() {
+        let in_use = HashSet::from_iter(interfaces.iter().map(Interface::local_end));
+        unpaired.retain(|te| {
+            let addresses = || te.link.ends.local_addresses.iter().copied();
+            addresses().all(|address| !in_use.contains(&End::Address(address)))
+                && addresses().any(|address| prefixes.has_subnet_of(address))
+        });
+    }
+    unpaired
+}
+
+/// Returns the TE link of each interface, if it has one, and the TE links that are left.
+fn match_te_links(
+    interfaces: &mut [Interface],
+    te: Vec<TeLink>,
+) -> (Vec<Option<TeLink>>, Vec<TeLink>) {
     let mut by_key = HashMap::<MatchKey, SmallVec<[usize; 2]>>::with_capacity(2 * te.len());
     for (index, te) in te.iter().enumerate().rev() {
         let neighbor = te.router.filter(|_| !te.is_lan);
@@ -251,5 +294,5 @@ fn match_te_links(interfaces: &mut [Interface], te: Vec<TeLink>) -> Vec<Option<T
             *slot = te[index].take();
         }
     }
-    paired
+    (paired, te.into_iter().flatten().collect())
 }

@@ -25,7 +25,8 @@ use crate::{
 };
 
 /// Decodes a router with its links and prefixes from its own `lsas`. `was_flushed` says that its
-/// Router-LSA is gone, and `designated` maps a designated router's address to its router id.
+/// Router-LSA is gone, and `designated` maps a designated router's address to its router id. A
+/// link that is marked as passive may instead have lost its adjacency, which only the LSDB can tell.
 pub fn decode_router<'a>(
     version: Version,
     key: NodeKey,
@@ -46,8 +47,7 @@ pub fn decode_router<'a>(
                 Interface::read_all(version, rest, links.interfaces.get_or_insert_default())
             }
             LsaKind::Te | LsaKind::InterAs => {
-                let node = node.get_or_insert_default();
-                read_each(tlvs, |tlv| read_te_tlv(tlv, node, &mut links.te))
+                read_te_lsa(body, node.get_or_insert_default(), &mut links.te)
             }
             LsaKind::RouterInformation => {
                 let node = node.get_or_insert_default();
@@ -77,10 +77,10 @@ pub fn decode_router<'a>(
             _ => {}
         }
     }
+    let (links, links_result) = links.join(&prefixes, designated);
     if let Some(node) = &mut node {
-        node.missing_reason = skipped_note(result);
+        node.missing_reason = skipped_note(result.and(links_result));
     }
-    let links = links.join(designated);
     NodeAdvertisement { node, links, prefixes: prefixes.finish(), virtual_neighbors }
 }
 
@@ -130,6 +130,19 @@ fn node_flags(version: Version, head: &[u8]) -> u8 {
         (is_v3 && has_v6_bit, node_flag::V6),
     ];
     flags.into_iter().filter(|(set, _)| *set).map(|(_, bit)| bit).sum()
+}
+
+fn read_te_lsa(body: &[u8], node: &mut Node, links: &mut Vec<TeLink>) -> Result<(), TlvError> {
+    let known_count = links.len();
+    let mut has_router_address = false;
+    let result = read_each(padded_tlvs(body), |tlv| {
+        has_router_address |= tlv.kind == te_lsa::ROUTER_ADDRESS;
+        read_te_tlv(tlv, node, links)
+    });
+    for link in links.iter_mut().skip(known_count) {
+        link.is_beside_router_address = has_router_address;
+    }
+    result
 }
 
 fn read_te_tlv(tlv: Tlv<'_>, node: &mut Node, links: &mut Vec<TeLink>) -> Result<(), TlvError> {

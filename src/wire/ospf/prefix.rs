@@ -10,6 +10,7 @@ use crate::{
     wire::{
         Reader,
         bgpls::codes::route_type::{INTER_AREA, INTRA_AREA},
+        sid::correct_prefix_sids,
         tlv::{self, Tlv, TlvError, masked_prefix, padded_tlvs, read_each, sid, skipped_note},
     },
 };
@@ -31,6 +32,14 @@ impl Prefixes {
     pub fn add_intra_area(&mut self, prefix: IpNet, metric: u16) {
         let known = &mut self.found.entry((prefix, Some(INTRA_AREA))).or_default().metric;
         *known = Some(known.unwrap_or(u32::MAX).min(metric.into()));
+    }
+
+    /// Whether an intra-area prefix, other than a host or default route, contains `address`.
+    pub fn has_subnet_of(&self, address: IpAddr) -> bool {
+        let supernets = std::iter::successors(IpNet::from(address).supernet(), IpNet::supernet);
+        supernets
+            .take_while(|subnet| subnet.prefix_len() > 0)
+            .any(|subnet| self.found.contains_key(&(subnet, Some(INTRA_AREA))))
     }
 
     /// Reads an Intra-Area-Prefix-LSA, if it refers to the LSA with this type and id.
@@ -79,9 +88,9 @@ impl Prefixes {
         let prefix = self.found.entry((address.ok_or(bad)?, route)).or_default();
         let mut sids = Vec::new();
         let mut unknown = Vec::new();
-        prefix.missing_reason = skipped_note(read_each(padded_tlvs(reader.0), |tlv| {
-            read_sub_tlv(tlv, &mut sids, &mut unknown)
-        }));
+        let result =
+            read_each(padded_tlvs(reader.0), |tlv| read_sub_tlv(tlv, &mut sids, &mut unknown));
+        prefix.missing_reason = prefix.missing_reason.take().or(skipped_note(result));
         match size {
             Some(size) => prefix.ranges.push(PrefixRange { flags, size, sids, unknown }),
             None => {
@@ -95,7 +104,8 @@ impl Prefixes {
 
     pub fn finish(self) -> Vec<(PrefixKey, Prefix)> {
         let node = self.node;
-        let keyed = |((prefix, ospf_route_type), value)| {
+        let keyed = |((prefix, ospf_route_type), mut value)| {
+            correct_prefix_sids(&mut value);
             (PrefixKey { node, topology: 0, ospf_route_type, prefix }, value)
         };
         self.found.into_iter().map(keyed).collect()

@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use super::codes::{extended_link, link_type::TRANSIT, te_link::*};
 use crate::{
-    model::{AdjacencySid, Field, IgpId, Link},
+    model::{AdjacencySid, Deviation, Field, HasDeviations, IgpId, Link},
     wire::{
         te,
         tlv::{self, Tlv, TlvError, padded_tlvs, read_each, set_once},
@@ -53,9 +53,10 @@ pub struct TeLink {
     /// The neighbour's or designated router's id and interface, as far as they are given.
     pub router: Option<Ipv4Addr>,
     pub interface: Option<u32>,
-    /// The remote AS and ASBR of an inter-AS link.
+    /// The remote AS of an inter-AS link.
     pub remote_asn: Option<u32>,
-    pub remote_asbr: Option<IgpId>,
+    /// Whether the link's LSA also has the Router Address TLV, as those of FRR have.
+    pub is_beside_router_address: bool,
     /// Boxed, as it is moved several times.
     pub link: Box<Link>,
     /// Why the first sub-TLV that was skipped is malformed.
@@ -73,6 +74,29 @@ impl TeLink {
             te.router = link_id.map(Ipv4Addr::from);
         }
         te
+    }
+
+    /// The remote ASBR of an inter-AS link, by its IPv4 id if it has one. Without any id, its address
+    /// on the link stands for it.
+    pub fn remote_asbr(&mut self) -> Option<IgpId> {
+        let ids = self.link.details.iter().flat_map(|details| &details.remote_router_ids);
+        let link_id = self.router.map(IpAddr::V4).filter(|id| !id.is_unspecified());
+        let id = ids.min().copied().or(link_id);
+        if id.is_none() {
+            self.link.deviations_mut().insert(Deviation::NoRemoteAsbrId);
+        }
+        self.link.ends.normalize();
+        Some(match id.or(self.link.ends.remote_addresses.first().copied())? {
+            IpAddr::V4(id) => IgpId::V4(id),
+            IpAddr::V6(id) => IgpId::V6(id),
+        })
+    }
+
+    fn add_remote_asbr_id(&mut self, id: IpAddr) {
+        let ids = &mut self.link.details_mut().remote_router_ids;
+        if !id.is_unspecified() && ids.iter().all(|known| known.is_ipv4() != id.is_ipv4()) {
+            ids.push(id);
+        }
     }
 
     fn read(&mut self, tlv: Tlv<'_>, link_id: &mut Option<u32>) -> Result<(), TlvError> {
@@ -96,9 +120,10 @@ impl TeLink {
                 self.router = Some([a, b, c, d].into());
             }
             REMOTE_AS => set_once(&mut self.remote_asn, tlv.u32()?),
-            IPV4_REMOTE_ASBR => self.remote_asbr = Some(IgpId::V4(tlv.exact::<4>()?.into())),
-            IPV6_REMOTE_ASBR => {
-                set_once(&mut self.remote_asbr, IgpId::V6(tlv.exact::<16>()?.into()))
+            IPV4_REMOTE_ASBR => self.add_remote_asbr_id(tlv.ipv4()?),
+            IPV6_REMOTE_ASBR => self.add_remote_asbr_id(tlv.ipv6()?),
+            MISNUMBERED_IPV6_REMOTE_ASBR if tlv.value.len() == 16 => {
+                self.add_remote_asbr_id(tlv.ipv6()?)
             }
             _ if te::read_attribute(&TE_ATTRIBUTES, tlv, &mut self.link.attributes)? => {}
             _ => self.link.details_mut().unknown.push(tlv.raw()),

@@ -290,3 +290,55 @@ fn no_mutation_of_a_real_packet_panics() {
     }
     assert!(links > 1000);
 }
+
+#[test]
+fn a_te_link_is_passive_only_with_a_subnet_of_its_own_and_never_from_frr() {
+    let count = |router: &str, te: String| {
+        let all = advertisement(Version::V2, &[(ROUTER, format!("00000000 {router}")), (TE, te)]);
+        all.links
+            .iter()
+            .filter(|advertised| advertised.link.attributes.igp_metric.is_none())
+            .count()
+    };
+    let te = |kind| te_link(&[(1, kind), (2, "02020202"), (3, "0a000001")]);
+    let stub = "0a000000 fffffffc 03 00 000a";
+    assert_eq!(count(stub, te("01")), 1);
+    assert_eq!(count(stub, te("02")), 0);
+    assert_eq!(count(stub, tlv(1, "01010101") + &te("01")), 0);
+    assert_eq!(count("0a000004 fffffffc 03 00 000a", te("01")), 0);
+    assert_eq!(count("0a000001 ffffffff 03 00 000a", te("01")), 0);
+    assert_eq!(count(&format!("{stub} 03030303 0a000001 01 00 000a"), te("01")), 0);
+}
+
+#[test]
+fn an_inter_as_link_has_all_remote_ids_or_else_is_named_by_its_address() {
+    let read = |more: &[(u16, &str)]| {
+        let te = te_link(&[&[(1, "01"), (21, "0000fde9")], more].concat());
+        advertisement(Version::V2, &[(ROUTER, "00000000".into()), ((10, 6 << 24), te)])
+    };
+    let far_end = |more| {
+        let crate::model::AdvertisedLink { remote, mut link, .. } = read(more).links.remove(0);
+        (remote.igp_id.to_string(), link.details_mut().remote_router_ids.len(), link.notes().len())
+    };
+    const IPV6: &str = "20010db8000000000000000000000009";
+    assert_eq!(far_end(&[(24, IPV6), (22, "c0000209")]), ("192.0.2.9".into(), 2, 0));
+    assert_eq!(far_end(&[(23, IPV6)]), ("2001:db8::9".into(), 1, 0));
+    assert_eq!(far_end(&[(4, "0a000002")]), ("10.0.0.2".into(), 0, 1));
+    let nameless = read(&[]);
+    assert!(nameless.links.is_empty() && nameless.node.unwrap().missing_reason.is_some());
+}
+
+#[test]
+fn sids_are_labels_or_indexes_by_their_flags() {
+    let router = (ROUTER, "0000 0001 02020202 0a000001 01 00 000a".to_owned());
+    let sids = tlv(2, "60000000 00003a99") + &tlv(3, "00000000 03030303 000016");
+    let extended = tlv(1, &format!("01000000 02020202 0a000001 {sids}"));
+    let mut link =
+        advertisement(Version::V2, &[router, ((10, 8 << 24), extended)]).links.remove(0).link;
+    let sids = link.details_mut().adjacency_sids.iter().map(|sid| sid.sid);
+    assert_eq!(Vec::from_iter(sids), [Sid::Label(15001), Sid::Index(22)]);
+
+    let body = hex(&tlv(2, &format!("20 00 0005 00000000 01010101 {}", tlv(2, "00000000 000007"))));
+    let prefixes = decode_route(Version::V2, node(), lsa_key(10, 7 << 24), &body).unwrap().prefixes;
+    assert_eq!(prefixes[0].1.ranges[0].sids[0].sid, Sid::Index(7));
+}

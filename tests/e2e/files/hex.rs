@@ -107,3 +107,15 @@ fn a_session_goes_on_in_the_next_file_unless_another_speaker_opens_it() {
     let other = bgp::Open::new(65000, [192, 0, 2, 2].into(), 90).encode();
     assert_eq!(delays(&[&first, &text(&[other, link(0, 3, 3000)])]), [1000, 1000, 3000]);
 }
+
+#[test]
+fn a_sid_in_three_bytes_is_an_index_if_its_flags_say_so_and_its_note_survives_a_snapshot() {
+    let snapshot = replay(&project("tests/data/networks/index-in-three-bytes.hex"));
+    let (again, _) = read_all(&[snapshot.to_string().as_bytes()]);
+    for prefix in [&snapshot["prefixes"][0], &again["prefixes"][0]] {
+        let sid = &prefix["details"]["sids"][0];
+        assert_eq!((sid["index"].as_u64(), sid["label"].as_u64()), (Some(22), None));
+        let note = "read anyway: a SID index has three bytes instead of four";
+        assert_eq!(prefix["notes"], serde_json::json!([note]));
+    }
+}

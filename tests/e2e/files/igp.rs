@@ -154,3 +154,17 @@ fn one_protocol_does_not_age_by_anothers_later_file() {
     );
     assert_eq!(delays(&[&first, &later(isis_frame(&lsp(2, &[1], 2000, None)))]), [2000]);
 }
+
+#[test]
+fn the_te_link_of_a_passive_ospf_interface_is_a_link_without_an_igp_metric() {
+    let links =
+        links_in(&[
+            &std::fs::read(project("tests/data/networks/ospf-passive-te-link.pcap")).unwrap()
+        ]);
+    let passive = links.iter().find(|link| link.local_addresses == ["198.51.100.1"]).unwrap();
+    let values = passive.attributes.as_ref().unwrap();
+    assert_eq!(links.len(), 3);
+    assert!(passive.remote_node.ends_with(":192.0.2.9") && !passive.two_way);
+    assert!(values.igp_metric.is_none() && values.te_metric.is_some());
+    assert!(passive.notes[0].contains("passive interface"));
+}

@@ -1,5 +1,6 @@
 //! Paths, and the networks that their tests ask about.
 
+mod applications;
 mod expand;
 mod limits;
 mod questions;

@@ -303,3 +303,33 @@ fn links_that_have_no_sid_or_no_address_are_named_otherwise_or_avoided() {
             .contains("crosses a link without a usable SID")
     );
 }
+
+#[test]
+fn each_path_setup_type_avoids_the_srlgs_and_colors_of_its_own_application() {
+    let mut net = Net::new("");
+    let set = |mask: u8, values: Vec<u8>| {
+        tlv(1122, &[&[4, 0, 0, 0, mask, 0, 0, 0][..], &values].concat())
+    };
+    let attribute = [
+        tlv(1088, &[0; 4]),
+        tlv(1095, &[0, 0, 10]),
+        set(0x40, tlv(1173, &[0, 0, 0, 0x80])),
+        set(0x80, tlv(1096, &[0, 0, 0, 51])),
+        tlv(1122, &[&[0; 4][..], &tlv(1096, &[0, 0, 0, 50])].concat()),
+    ];
+    net.announce(&[bgp::announcement(&link_nlri(1, 2), &attribute.concat())]);
+    let mut pcc = net.pcc();
+    for (constraint, expected) in [
+        (lspa([0x80, 0, 0], 7), [false, true]),
+        (xro(&[(Resource::Srlg(50), false)]), [false, true]),
+        (xro(&[(Resource::Srlg(51), false)]), [true, false]),
+    ] {
+        let is_avoided = |rp: Rp| {
+            let direct = route_of(&pcc.ask_with(rp, ends(1, 2), &[]));
+            let route = route_of(&pcc.ask_with(rp, ends(1, 2), std::slice::from_ref(&constraint)));
+            assert!(direct != "none" && route != "none");
+            route != direct
+        };
+        assert_eq!([rp(0), sr()].map(is_avoided), expected, "{constraint:?}");
+    }
+}

@@ -9,7 +9,7 @@ use std::{
 
 use foldhash::HashMap;
 
-use super::{Area, pseudonodes::Pseudonodes};
+use super::{Area, passive_links::PassiveLinks, pseudonodes::Pseudonodes};
 use crate::{
     collect::igp::{
         Domain,
@@ -35,6 +35,7 @@ pub struct Lsdb {
     /// The number and size of the LSAs that describe each router, without its prefixes.
     router_usage: HashMap<(Ipv4Addr, Area), Usage>,
     pseudonodes: Pseudonodes,
+    passive_links: PassiveLinks,
 }
 
 /// The key of an LSA in the LSDB. Its order keeps the LSAs that describe one router together.
@@ -92,6 +93,7 @@ impl Lsdb {
             known_routers: BTreeSet::new(),
             router_usage: HashMap::default(),
             pseudonodes: Pseudonodes::default(),
+            passive_links: PassiveLinks::default(),
         }
     }
 
@@ -139,8 +141,11 @@ impl Lsdb {
         self.deadlines.extend(expires.map(|expires| (expires, entry)));
         let stored = StoredLsa { header, body: body.map(Box::from), arrived: now, expires };
         self.lsas.insert(entry, stored);
-        if self.kind_of(entry) == LsaKind::Router {
-            self.known_routers.insert((entry.router, entry.area));
+        if self.kind_of(entry) == LsaKind::Router
+            && self.known_routers.insert((entry.router, entry.area))
+        {
+            let facing = self.passive_links.routers_facing(entry.router, entry.area);
+            self.dirty.extend(facing.map(|router| Part::Router(router, entry.area)));
         }
         self.update_pseudonode(entry, body.is_some());
         if has_changed {
@@ -220,12 +225,14 @@ impl Lsdb {
         let own = area.into_iter().flat_map(|_| router_bodies(&self.lsas, router, area));
         let lsas = own.chain(router_bodies(&self.lsas, router, None).filter(|_| has_as_scope));
         let mut transit_links = Vec::new();
-        let advertisement =
+        let mut advertisement =
             ospf::decode_router(self.version, key, lsas, is_known, &mut |address| {
                 transit_links.push(address);
                 self.pseudonodes.dr_id((area, address))
             });
         self.pseudonodes.set_transit_links(router, area, transit_links);
+        let links = &mut advertisement.links;
+        self.passive_links.remove_down_links(router, area, links, &self.known_routers);
         advertisement
     }
 

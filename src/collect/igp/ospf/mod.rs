@@ -6,6 +6,7 @@ mod flooding;
 mod graceful_restart;
 mod lsdb;
 mod neighbors;
+mod passive_links;
 mod pseudonodes;
 #[cfg(test)]
 mod tests;

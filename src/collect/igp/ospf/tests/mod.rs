@@ -1,6 +1,7 @@
 //! Tests the OSPF circuit against a model of a router.
 
 mod flushes;
+mod passive_links;
 mod restarts;
 mod router;
 
