@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::{
     Reader,
-    bgp::{self, AsnWidth, Notification},
+    bgp::{self, AsnWidth, Notification, Open},
     tlv::tlvs,
 };
 
@@ -57,7 +57,8 @@ pub struct Message<'a> {
 pub enum Content<'a> {
     /// Route Monitoring, with the body of its UPDATE.
     RouteMonitoring(Peer, Rib, &'a [u8]),
-    PeerUp(Peer),
+    /// With the OPEN that the peer has sent, if it can be read.
+    PeerUp(Peer, Option<Open>),
     /// With the reason, as text for the log.
     PeerDown(Peer, String),
     /// The router's name, if it gives one.
@@ -119,7 +120,7 @@ impl<'a> Message<'a> {
         Some(match self.kind {
             PEER_DOWN => Content::PeerDown(peer, peer_down_reason(reader.u8()?, reader.0)),
             _ if flags & FLAG_ADJ_RIB_OUT != 0 => Content::Other,
-            PEER_UP => Content::PeerUp(peer),
+            PEER_UP => Content::PeerUp(peer, received_open(reader)),
             _ => {
                 let rib =
                     if flags & FLAG_POST_POLICY != 0 { Rib::PostPolicy } else { Rib::PrePolicy };
@@ -145,6 +146,14 @@ fn per_peer_header(reader: &mut Reader<'_>) -> Option<(Peer, u8)> {
     let address = Some(if flags & FLAG_IPV6 != 0 { address.into() } else { ipv4.into() });
     let asn_width = if flags & FLAG_TWO_BYTE_AS_PATH != 0 { AsnWidth::Two } else { AsnWidth::Four };
     Some((Peer { address, distinguisher, asn, asn_width }, flags))
+}
+
+/// The second OPEN in Peer Up (RFC 7854 section 4.10).
+fn received_open(mut reader: Reader<'_>) -> Option<Open> {
+    let _local_address_and_ports = reader.array::<20>()?;
+    let sent = bgp_message(reader.0)?;
+    reader.skip(sent.length())?;
+    Open::decode(bgp_message(reader.0)?.body).ok()
 }
 
 fn peer_down_reason(reason: u8, data: &[u8]) -> String {

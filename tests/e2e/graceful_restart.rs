@@ -92,6 +92,23 @@ fn a_monitored_table_is_kept_from_peer_up_until_its_end_of_rib() {
 }
 
 #[test]
+fn a_monitored_peer_with_graceful_restart_is_waited_for_before_its_first_end_of_rib() {
+    let daemon = bmp::station("");
+    let opens = [vec![0; 20], Router::open().encode(), graceful_open().encode()].concat();
+    let up = bmp::peer_message(3, [0, 0], 1, &opens);
+    let routes = [link(1, 2, 1000), link(1, 3, 1000)].map(|update| bmp::route(1, &update));
+    let first = bmp::connect(&daemon, &[up.clone(), routes.concat()].concat());
+    daemon.links_when("the table", |links| links.len() == 2);
+    drop(first);
+    daemon.links_when("the loss", |links| links.iter().all(|link| link.stale));
+
+    let _second = bmp::connect(&daemon, &up);
+    let name = "bmp:127.0.0.1/10.0.0.1";
+    let status = daemon.status_when("the wait", |status| !source(status, name).hints.is_empty());
+    check_waiting(&status, name);
+}
+
+#[test]
 fn a_recorded_peer_is_waited_for_from_the_start_of_its_session() {
     let cease = Notification { code: Code::SHUTDOWN, data: Vec::new() }.encode();
     let opening = [graceful_open().encode(), keepalive()].concat();

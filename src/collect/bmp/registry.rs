@@ -30,7 +30,7 @@ struct Entry {
     users: usize,
     /// For a table, the token that closes the connection which feeds it.
     feeder: Option<CancellationToken>,
-    /// Whether the router has ever sent End-of-RIB for the table. Not all routers do.
+    /// Whether the table has ever had End-of-RIB, or a peer that promises one. Not all routers send it.
     sends_end_of_rib: bool,
 }
 
@@ -87,7 +87,7 @@ impl SourceRegistry {
         }
     }
 
-    pub(super) fn note_end_of_rib(&self, source: &Source) {
+    pub(super) fn expect_end_of_rib(&self, source: &Source) {
         if let Some(entry) = lock(&self.entries).get_mut(source.name()) {
             entry.sends_end_of_rib = true;
         }

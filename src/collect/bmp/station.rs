@@ -1,7 +1,7 @@
 //! The state of one BMP connection (RFC 7854 section 3.3). It has no socket and no clock.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     fmt::{self, Display},
     net::IpAddr,
     ops::ControlFlow,
@@ -32,6 +32,8 @@ pub struct Station {
     pub source: Arc<Source>,
     /// The tables that have had BGP-LS routes. `None` marks one that has exceeded its limit.
     tables: BTreeMap<(PeerKey, Rib), Option<Inbound>>,
+    /// The peers that are up with BGP-LS and graceful restart.
+    graceful_peers: BTreeSet<PeerKey>,
     pub link_state_updates: u64,
     /// Cancelled when a later connection takes over one of the tables.
     pub replaced: CancellationToken,
@@ -58,6 +60,7 @@ impl Station {
             registry,
             source,
             tables: BTreeMap::new(),
+            graceful_peers: BTreeSet::new(),
             link_state_updates: 0,
             replaced: CancellationToken::new(),
             events: VecDeque::new(),
@@ -76,8 +79,13 @@ impl Station {
                     self.source.record_fault(&Fault::new(FaultKind::MalformedMessage, error), now)
                 }
             },
-            Some(Content::PeerUp(peer)) => {
+            Some(Content::PeerUp(peer, open)) => {
                 self.log("received Peer Up", peer);
+                let is_graceful =
+                    open.is_some_and(|open| open.link_state && open.graceful_restart.is_some());
+                if is_graceful && self.graceful_peers.len() < MAX_SOURCES {
+                    self.graceful_peers.insert(peer_key(peer));
+                }
                 // A router may repeat this for each family or table, so it ends no running session.
                 // A table that exceeded its limit gets another try.
                 self.tables.retain(|(key, _), table| *key != peer_key(peer) || table.is_some());
@@ -85,6 +93,7 @@ impl Station {
             }
             Some(Content::PeerDown(peer, cause)) => {
                 self.log(format_args!("received Peer Down: {cause}"), peer);
+                self.graceful_peers.remove(&peer_key(peer));
                 self.end_tables(|key| *key == peer_key(peer), &cause, now);
             }
             Some(Content::Initiation(name)) => {
@@ -142,7 +151,7 @@ impl Station {
         };
         inbound.session.source.health().messages += 1;
         if update.is_end_of_rib() {
-            self.registry.note_end_of_rib(&inbound.session.source);
+            self.registry.expect_end_of_rib(&inbound.session.source);
         }
         let table = MonitoredTable {
             memory: &self.registry.asns,
@@ -180,6 +189,9 @@ impl Station {
             return false;
         };
         self.source.health().hints.clear();
+        if self.graceful_peers.contains(&peer_key(peer)) {
+            self.registry.expect_end_of_rib(&source);
+        }
         let sends_end_of_rib = self.registry.sends_end_of_rib(&source);
         let inbound = Inbound::begin(source, sends_end_of_rib, &mut self.events);
         self.tables.insert((peer_key(peer), rib), Some(inbound));
