@@ -176,7 +176,8 @@ pub fn link_flags(link: &api::Link) -> String {
         (is_anomalous(link), "anomalous"),
         (link.stale, "stale"),
         (link.drained, "drained"),
-        (!link.two_way, "one-way"),
+        // An egress peering link is usable without a reverse, and seldom has one.
+        (!link.two_way && link.protocol() != api::Protocol::Bgp, "one-way"),
         (notes::need_attention(&link.notes), "notes"),
     ])
 }

@@ -1,10 +1,10 @@
 //! Readable names for the ids of nodes and links.
 
-use std::time::SystemTime;
+use std::{net::IpAddr, time::SystemTime};
 
 use crate::{
     api::{self, Client, ObjectKind, View, enum_names},
-    model::{LinkKey, NodeKey, NodeNames, Routers},
+    model::{LinkKey, NodeKey, NodeNames, RouterSettings, Routers},
 };
 
 pub struct Names {
@@ -24,7 +24,7 @@ impl Names {
         };
         let nodes: Vec<NodeNames> = nodes.into_iter().filter_map(names).collect();
         let keys: Vec<NodeKey> = nodes.iter().map(|node| node.key).collect();
-        let routers = Routers::new(nodes, &[]);
+        let routers = Routers::new(nodes, [], &RouterSettings::default());
         let labels = keys.iter().map(|key| (key.to_string(), routers.label(key))).collect();
         Self { routers, labels }
     }
@@ -36,6 +36,11 @@ impl Names {
     pub fn node(&self, id: &str) -> String {
         let parsed = || id.parse().map_or_else(|_| id.to_owned(), |key| self.routers.label(&key));
         self.labels.get(id).cloned().unwrap_or_else(parsed)
+    }
+
+    /// The node's first router id that is not anycast.
+    pub fn router_id(&self, node_id: &str) -> Option<IpAddr> {
+        self.routers.own_ids(&node_id.parse().ok()?).next()
     }
 
     /// The routers of a link that is known only by its id, followed by that id.

@@ -47,7 +47,7 @@ pub fn print_table(
     nodes.sort_by_cached_key(|node| names::natural_sort_key(&names.node(&node.id)));
     let table = Table::new(&nodes)
         .text("NAME", |node| names.node(&node.id))
-        .text("ROUTER ID", |node| or_dash(node.router_ids.first()))
+        .text("ROUTER ID", |node| or_dash(names.router_id(&node.id)))
         .text("IGP ID", |node| node.igp_router_id.clone())
         .text("PROTOCOL", |node| names::protocol(node.protocol(), 0, &node.id))
         .number("AS", |node| Some(node.asn))

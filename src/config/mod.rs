@@ -122,6 +122,7 @@ struct Sections {
     overrides: Vec<overrides::Section>,
     damping: damping::Section,
     router: Vec<router::Section>,
+    network: router::NetworkSection,
 }
 
 impl Sections {
@@ -137,7 +138,7 @@ impl Sections {
                 Cause::Duplicate { first: "grpc.listen".into(), rule: "each needs its own port" };
             return Err(cause.of("http.listen"));
         }
-        let (routers, router_locations) = router::validate(self.router)?;
+        let (routers, router_locations) = router::validate(self.router, self.network)?;
         let mut descriptions = Descriptions { bgp: self.bgp.descriptions(), pcep: Vec::new() };
         let (bgp, mut capture) = self.bgp.validate(folder, &mut warnings)?;
         let bmp = self.bmp.map(bmp::Section::validate).transpose()?;

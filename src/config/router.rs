@@ -1,9 +1,15 @@
-//! `[[router]]`.
+//! `[[router]]` and `[network]`.
 
 use serde::Deserialize;
 
-use super::error::{Cause, Result};
-use crate::{model::Location, server::map::RouterLocation};
+use super::{
+    error::{Cause, Result},
+    values::{Int, Prefix},
+};
+use crate::{
+    model::{Location, RouterSettings},
+    server::map::RouterLocation,
+};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
@@ -13,8 +19,18 @@ pub struct Section {
     longitude: Option<f64>,
 }
 
-/// Gives the groups of nodes that are one router each, and the routers' locations.
-pub fn validate(sections: Vec<Section>) -> Result<(Vec<Vec<String>>, Vec<RouterLocation>)> {
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub struct NetworkSection {
+    separate_instances: Vec<Int<u64, 0, { u64::MAX }>>,
+    anycast: Vec<Prefix>,
+}
+
+/// Gives the rules for which nodes are one router, and the routers' locations.
+pub fn validate(
+    sections: Vec<Section>,
+    network: NetworkSection,
+) -> Result<(RouterSettings, Vec<RouterLocation>)> {
     let mut groups = Vec::new();
     let mut locations = Vec::new();
     for (index, section) in sections.into_iter().enumerate() {
@@ -23,7 +39,12 @@ pub fn validate(sections: Vec<Section>) -> Result<(Vec<Vec<String>>, Vec<RouterL
         locations.extend(location.map(|location| RouterLocation { names, location }));
         groups.extend((section.nodes.len() > 1).then_some(section.nodes));
     }
-    Ok((groups, locations))
+    let settings = RouterSettings {
+        joins: groups,
+        separate_instances: network.separate_instances.iter().map(|instance| instance.0).collect(),
+        anycast: network.anycast.iter().map(|prefix| prefix.0).collect(),
+    };
+    Ok((settings, locations))
 }
 
 impl Section {

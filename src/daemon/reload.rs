@@ -120,7 +120,7 @@ impl Reloader {
             ("[limits]", old.limits != new.limits),
             ("[paths]", old.paths != new.paths),
             ("pcep.listen, or whether there is [pcep]", pcep(old) != pcep(new)),
-            ("the nodes that [[router]] joins", old.ted.routers != new.ted.routers),
+            ("[network], or the nodes that [[router]] joins", old.ted.routers != new.ted.routers),
         ];
         let changed = changes.into_iter().filter_map(|(name, differs)| differs.then_some(name));
         let in_sources = self.drivers.iter().filter_map(|driver| driver.needs_restart(old, new));

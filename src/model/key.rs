@@ -124,6 +124,18 @@ pub struct LinkKey {
     pub discriminator: u32,
 }
 
+impl LinkKey {
+    pub fn is_inter_as(&self) -> bool {
+        self.local.asn != self.remote.asn
+    }
+
+    /// Whether the link serves every topology. An IS-IS pseudonode lists its routers once for all of
+    /// them (RFC 5120 section 3).
+    pub fn is_in_all_topologies(&self) -> bool {
+        self.topology == 0 && matches!(self.local.igp_id, IgpId::IsisPseudonode(..))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PrefixKey {
     pub node: NodeKey,

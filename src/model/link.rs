@@ -26,6 +26,14 @@ impl Link {
         self.details.as_ref().map_or(&[], |details| &details.sets)
     }
 
+    pub fn adjacency_sids(&self) -> &[AdjacencySid] {
+        self.details.as_ref().map_or(&[], |details| &details.adjacency_sids)
+    }
+
+    pub fn unknown_descriptors(&self) -> &[RawTlv] {
+        self.details.as_ref().map_or(&[], |details| &details.unknown_descriptors)
+    }
+
     pub fn details_mut(&mut self) -> &mut LinkDetails {
         Arc::make_mut(self.details.get_or_insert_default())
     }

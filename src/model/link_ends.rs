@@ -26,9 +26,8 @@ impl LinkEnds {
 
     /// Orders an IGP's addresses as BGP-LS does, and drops unspecified and link-local ones.
     pub fn normalize(&mut self) {
-        let identifies_interface = |address: &mut IpAddr| match address {
-            IpAddr::V6(address) if address.is_unicast_link_local() => false,
-            address => !address.is_unspecified(),
+        let identifies_interface = |address: &mut IpAddr| {
+            family(address) != Family::LinkLocal && !address.is_unspecified()
         };
         for addresses in [&mut self.local_addresses, &mut self.remote_addresses] {
             addresses.retain(identifies_interface);
@@ -51,6 +50,26 @@ impl LinkEnds {
         comparisons.contains(&Some(true)) || !comparisons.contains(&Some(false))
     }
 
+    /// Whether two descriptions of a link from one node to another have an address or a link id in
+    /// common.
+    pub fn shares_identifier(&self, other: &Self) -> bool {
+        let share = |ours: &[IpAddr], theirs: &[IpAddr]| ours.iter().any(|a| theirs.contains(a));
+        self.local_id.is_some() && self.local_id == other.local_id
+            || self.remote_id.is_some() && self.remote_id == other.remote_id
+            || share(&self.local_addresses, &other.local_addresses)
+            || share(&self.remote_addresses, &other.remote_addresses)
+    }
+
+    /// Whether the two differ in a link id, or in all their addresses of one family at one end.
+    pub fn contradicts(&self, other: &Self) -> bool {
+        let ids_differ =
+            |ours: Option<u32>, theirs: Option<u32>| ours.zip(theirs).is_some_and(|(a, b)| a != b);
+        ids_differ(self.local_id, other.local_id)
+            || ids_differ(self.remote_id, other.remote_id)
+            || addresses_differ(&self.local_addresses, &other.local_addresses)
+            || addresses_differ(&self.remote_addresses, &other.remote_addresses)
+    }
+
     /// Whether two links of one router leave by the same interface, or `None` if unknown. Each
     /// protocol may number the interfaces in its own way.
     pub fn shares_interface(&self, other: &Self, same_protocol: bool) -> Option<bool> {
@@ -69,6 +88,45 @@ fn share_address(ours: &[IpAddr], theirs: &[IpAddr]) -> Option<bool> {
     (comparable(true) || comparable(false)).then(|| ours.iter().any(|a| theirs.contains(a)))
 }
 
+fn addresses_differ(ours: &[IpAddr], theirs: &[IpAddr]) -> bool {
+    FAMILIES.into_iter().any(|wanted| {
+        let mut own = ours.iter().filter(|address| family(address) == wanted).peekable();
+        own.peek().is_some() && has_family(theirs, wanted) && own.all(|a| !theirs.contains(a))
+    })
+}
+
+/// Adds the addresses of the families that `ours` lacks.
+fn fill_families(ours: &mut SmallVec<[IpAddr; 1]>, theirs: &[IpAddr]) {
+    for wanted in FAMILIES {
+        if has_family(theirs, wanted) && !has_family(ours, wanted) {
+            ours.extend(theirs.iter().copied().filter(|address| family(address) == wanted));
+            ours.sort_by_key(IpAddr::is_ipv6);
+        }
+    }
+}
+
+/// The kinds of addresses that can be compared with each other.
+#[derive(Clone, Copy, PartialEq)]
+enum Family {
+    Ipv4,
+    Ipv6,
+    LinkLocal,
+}
+
+const FAMILIES: [Family; 3] = [Family::Ipv4, Family::Ipv6, Family::LinkLocal];
+
+fn family(address: &IpAddr) -> Family {
+    match address {
+        IpAddr::V4(_) => Family::Ipv4,
+        IpAddr::V6(address) if address.is_unicast_link_local() => Family::LinkLocal,
+        IpAddr::V6(_) => Family::Ipv6,
+    }
+}
+
+fn has_family(addresses: &[IpAddr], wanted: Family) -> bool {
+    addresses.iter().any(|address| family(address) == wanted)
+}
+
 impl From<LocalEnd> for LinkEnds {
     fn from(end: LocalEnd) -> Self {
         match end {
@@ -83,12 +141,8 @@ impl From<LocalEnd> for LinkEnds {
 
 impl FillMissing for LinkEnds {
     fn fill_missing(&mut self, lower: &Self) {
-        if self.local_addresses.is_empty() {
-            self.local_addresses.clone_from(&lower.local_addresses);
-        }
-        if self.remote_addresses.is_empty() {
-            self.remote_addresses.clone_from(&lower.remote_addresses);
-        }
+        fill_families(&mut self.local_addresses, &lower.local_addresses);
+        fill_families(&mut self.remote_addresses, &lower.remote_addresses);
         self.local_id.fill_missing(&lower.local_id);
         self.remote_id.fill_missing(&lower.remote_id);
     }

@@ -4,6 +4,7 @@ mod advertisement;
 mod asla;
 mod attributes;
 mod deviation;
+mod forest;
 mod id;
 mod key;
 mod link;
@@ -24,6 +25,7 @@ mod utilization;
 pub use advertisement::{AdvertisedLink, NodeAdvertisement};
 pub use attributes::{DampingGroup, Field, FieldSet, Flagged, LinkAttributes};
 pub use deviation::{Deviation, Deviations};
+pub use forest::Forest;
 pub use id::ParseIdError;
 pub use key::{
     IgpId, LinkKey, LocalEnd, NodeKey, ObjectKey, ObjectKind, PrefixKey, Protocol, SidKey,
@@ -36,7 +38,9 @@ pub use observation::{Advert, Fault, FaultKind, Observation};
 pub use overlay::{LinkTarget, Overlay, OverlayParts};
 pub use prefix::{Prefix, Srv6Sid};
 pub use route::{Hop, Subobject};
-pub use routers::{NodeNames, Routers};
+pub use routers::{
+    AddressSpace, Doubt, DoubtKind, NodeNames, RouterSettings, Routers, host_names_differ,
+};
 pub use sr::*;
 pub use time::{Now, Tick};
 pub use units::{Bandwidth, Delay, Loss, Percent};

@@ -50,6 +50,18 @@ impl AdjacencySid {
         };
         self.flags & mask != 0
     }
+
+    /// Whether the SID is for one link, and not for a set of them (RFC 8667 section 2.2.1, RFC 8665
+    /// section 6.1).
+    pub fn is_for_one_link(&self, protocol: Protocol) -> bool {
+        const ISIS_SET: u8 = 0x08;
+        const OSPF_GROUP: u8 = 0x10;
+        match self.kind {
+            AdjacencyKind::Igp if protocol.is_isis() => self.flags & ISIS_SET == 0,
+            AdjacencyKind::Igp => self.flags & OSPF_GROUP == 0,
+            kind => kind != AdjacencyKind::PeerSet,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,10 @@
 
 use std::net::IpAddr;
 
-use super::{Edge, Graph, Vertex};
+use super::{
+    Edge, Graph, Vertex,
+    request::{NameError, sole_router},
+};
 use crate::model::{Hop, IgpId};
 
 /// The routers of an abstract node, sorted.
@@ -49,8 +52,9 @@ pub fn is_simple(hop: Hop) -> bool {
 
 /// The router of a simple abstract node, if exactly one matches it.
 pub fn sole_member(graph: &Graph, hop: Hop) -> Option<Vertex> {
-    let [router] = is_simple(hop).then(|| members(graph, hop))?[..] else { return None };
-    Some(router)
+    let mut routers = is_simple(hop).then(|| members(graph, hop))?;
+    graph.prefer_reachable(&mut routers);
+    routers.pop().filter(|_| routers.is_empty())
 }
 
 /// The members of an abstract node, and the routers that have a host route within its prefix.
@@ -64,11 +68,22 @@ pub fn members_and_hosts(graph: &Graph, hop: Hop) -> Vec<Vertex> {
 
 /// The one router that has the address as its id, on an interface, or as a host route of its own.
 pub fn router_at(graph: &Graph, address: IpAddr) -> Option<Vertex> {
-    match members(graph, Hop::Prefix(address.into()))[..] {
-        [] => graph.sids().sole_owner(address),
-        [only] => Some(only),
-        _ => None,
+    let mut routers = routers_at(graph, address);
+    graph.prefer_reachable(&mut routers);
+    routers.pop().filter(|_| routers.is_empty())
+}
+
+/// As [`router_at`], with an error that names the candidates.
+pub fn resolve_address(graph: &Graph, address: IpAddr) -> Result<Vertex, NameError> {
+    sole_router(graph, &address.to_string(), routers_at(graph, address))
+}
+
+fn routers_at(graph: &Graph, address: IpAddr) -> Vec<Vertex> {
+    let mut routers = members(graph, Hop::Prefix(address.into()));
+    if routers.is_empty() {
+        routers.extend(graph.sids().hosts_in(address.into()));
     }
+    routers
 }
 
 /// Whether the hop names the edge's outgoing interface.

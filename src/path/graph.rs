@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::{Edge, Metric, Vertex, sids::SidTable, topology::Topology};
 use crate::{
-    model::{Application, Link, LinkKey, LocalEnd, NodeKey, ObjectKey},
+    model::{Application, Link, LinkKey, LocalEnd, NodeKey, ObjectKey, Protocol},
     ted::{CatchUp, Change, ChangeCursor, ChangedObject, Entry, Item, Snapshot, View},
 };
 
@@ -95,8 +95,7 @@ impl Graph {
                 graph.routing_version = graph.snapshot.version;
             }
             graph.entries[edge as usize] = entry;
-            let reverses = graph.reverse_edges(edge).filter(|_| graph.is_inter_as(edge));
-            Vec::from_iter(reverses).into_iter().for_each(|reverse| graph.update_edge(reverse));
+
             graph.update_edge(edge);
         }
         false
@@ -183,9 +182,24 @@ impl Graph {
         if found.is_empty() {
             found.extend(name.parse().into_iter().flat_map(|ip| self.interface_owners(ip)));
         }
+        if found.is_empty() {
+            found.extend(
+                name.parse::<IpAddr>().into_iter().flat_map(|ip| self.sids().hosts_in(ip.into())),
+            );
+        }
         found.sort_unstable();
         found.dedup();
         found
+    }
+
+    /// Drops the routers that no link leads to, unless that leaves none. A router that was replaced
+    /// may linger in the IGP with the address of its successor.
+    pub(super) fn prefer_reachable(&self, routers: &mut Vec<Vertex>) {
+        let is_reachable =
+            |&router: &Vertex| self.topology.in_edges(router).any(|edge| self.is_two_way(edge));
+        if routers.len() > 1 && routers.iter().any(is_reachable) {
+            routers.retain(is_reachable);
+        }
     }
 
     /// The edges that a link id or the address of either end can mean.
@@ -232,7 +246,8 @@ impl Graph {
         let mut links = Vec::new();
         for change in changes {
             match (change.subject.key(), change.subject) {
-                (ObjectKey::Link(key), _) if key.topology != self.key.topology_id => {}
+                (ObjectKey::Link(key), _)
+                    if key.topology != self.key.topology_id && !key.is_in_all_topologies() => {}
                 (ObjectKey::Prefix(_) | ObjectKey::Sid(_), _) => {}
                 (_, ChangedObject::Present(Item::Link(entry))) => {
                     let ends = &entry.value(View::Announced).ends;
@@ -246,28 +261,15 @@ impl Graph {
         Some(links)
     }
 
-    fn is_inter_as(&self, edge: Edge) -> bool {
-        let key = &self.entry(edge).key;
-        key.local.asn != key.remote.asn
-    }
-
     /// Recomputes the edge's costs and prune flags from its entry.
     fn update_edge(&mut self, edge: Edge) {
         let index = edge as usize;
         self.adapted[index] = self.adapt(edge).map(Arc::new);
         let link = self.link(edge);
-        let mut is_two_way = self.entry(edge).two_way;
-        let mut is_drained = link.drained;
-        if self.is_inter_as(edge) {
-            // The TED does not pair inter-AS links, as each end has its own name for the other.
-            // A router that advertises nothing to tedd cannot confirm the link.
-            let mut reverses = self.reverse_edges(edge).peekable();
-            is_two_way |= !self.topology.has_advertised[self.head(edge) as usize];
-            is_two_way |= reverses.peek().is_some();
-            is_drained |= reverses.any(|other| self.entry(other).value(View::Announced).drained);
-        }
+        let is_two_way = self.passes_two_way_check(edge);
         let is_overloaded = self.topology.is_overloaded[self.tail(edge) as usize];
-        let reasons = [(!is_two_way, ONE_WAY), (is_drained, DRAINED), (is_overloaded, OVERLOADED)];
+        let reasons =
+            [(!is_two_way, ONE_WAY), (link.drained, DRAINED), (is_overloaded, OVERLOADED)];
         let mut flags = reasons.iter().filter(|(applies, _)| *applies).map(|(_, flag)| flag).sum();
         if !self.leaves_pseudonode(edge) {
             let values = Metric::ALL.map(|metric| (metric, metric.of(link, 7)));
@@ -279,6 +281,19 @@ impl Graph {
         self.prune_flags[index] = flags;
     }
 
+    fn passes_two_way_check(&self, edge: Edge) -> bool {
+        let Entry { key, two_way, .. } = &**self.entry(edge);
+        if key.is_in_all_topologies() {
+            // Its reverse link may be in another topology than this graph's.
+            return self.reverse_edges(edge).next().is_some();
+        }
+        // A peering link is advertised only while its BGP session is up, and often by one side alone.
+        // A router in another AS that advertises nothing to tedd cannot confirm a link.
+        *two_way
+            || key.local.protocol == Protocol::BGP
+            || key.is_inter_as() && !self.topology.has_advertised[self.head(edge) as usize]
+    }
+
     /// The link with its application's attributes and default metrics; `None` if it needs neither.
     fn adapt(&self, edge: Edge) -> Option<Link> {
         let link = self.entry(edge).value(View::Announced);
@@ -286,7 +301,11 @@ impl Graph {
         let mut adapted = self.key.application.filter(differs).map(|app| link.for_application(app));
         let own = &adapted.as_ref().unwrap_or(link).attributes;
         // No IGP runs between two ASes, so OSPF gives such a link no metric.
-        let igp = own.igp_metric.or(self.is_inter_as(edge).then(|| own.te_metric.unwrap_or(0)));
+        let igp = own.igp_metric.or(self
+            .entry(edge)
+            .key
+            .is_inter_as()
+            .then(|| own.te_metric.unwrap_or(0)));
         let te = own.te_metric.or(own.igp_metric.filter(|_| self.key.te_from_igp));
         if (igp, te) != (own.igp_metric, own.te_metric) {
             let attributes = &mut adapted.get_or_insert_with(|| link.clone()).attributes;
@@ -299,8 +318,11 @@ impl Graph {
 
 fn affects_routing(old: &Entry<Link>, new: &Entry<Link>) -> bool {
     let [before, after] = [old, new].map(|entry| {
-        let details = entry.value(View::Announced).details.as_ref();
-        (entry.two_way, entry.advertised_igp_metric(), details.map(|all| &all.adjacency_sids))
+        (
+            entry.two_way,
+            entry.advertised_igp_metric(),
+            entry.value(View::Announced).adjacency_sids(),
+        )
     });
     before != after
 }

@@ -100,7 +100,7 @@ fn spf_metric(graph: &Graph, edge: Edge, target: &NodeKey) -> Option<u64> {
         node.is_some_and(|node| node.value(View::Announced).is_overloaded_in(graph.key.topology_id))
     };
     let is_router_overloaded = graph.topology.is_overloaded[graph.head(edge) as usize];
-    let is_used = entry.two_way
+    let is_used = graph.is_two_way(edge)
         && is_same_domain(local, target)
         && is_same_domain(remote, target)
         && (remote == target || !is_router_overloaded || !is_node_overloaded());

@@ -30,7 +30,7 @@ mod tree;
 mod values;
 
 pub use self::{
-    abstract_node::{members, router_at},
+    abstract_node::{members, resolve_address, router_at},
     expand::{
         ExpandError, ExpandRequest, ExpandedRoute, OBJECTIVE_CODES, RouteError, RouteErrorKind,
         expand,

@@ -161,9 +161,18 @@ impl Exclusions {
 }
 
 pub fn resolve_router(graph: &Graph, name: &str) -> Result<Vertex, NameError> {
+    sole_router(graph, name, graph.find_vertices(name))
+}
+
+/// The one router among those that `name` can mean.
+pub(super) fn sole_router(
+    graph: &Graph,
+    name: &str,
+    mut found: Vec<Vertex>,
+) -> Result<Vertex, NameError> {
     let describe = |&vertex: &Vertex| (graph.topology.nodes[vertex as usize], graph.label(vertex));
-    let found = graph.find_vertices(name);
     let name = name.to_owned();
+    graph.prefer_reachable(&mut found);
     match found[..] {
         [] => Err(NameError::Unknown(name)),
         [vertex] if graph.topology.is_lan(vertex) => Err(NameError::Lan(name)),

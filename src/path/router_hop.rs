@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::{Edge, Graph, Vertex};
+use super::{Edge, Graph, Vertex, abstract_node::router_at};
 use crate::{
     model::{Hop, LinkEnds},
     ted::View,
@@ -95,11 +95,17 @@ impl<'a> RouterHop<'a> {
         id.map(|id| Hop::Prefix(id.into()))
     }
 
+    /// The remote router's ids in the link's IGP, without those that other routers have too.
     fn remote_ids(self) -> impl Iterator<Item = IpAddr> {
-        let key = self.graph.entry(self.last_edge()).key.remote;
-        let node = self.graph.snapshot.nodes.get(&key).map(|node| node.value(View::Announced));
+        let graph = self.graph;
+        let key = graph.entry(self.last_edge()).key.remote;
+        let node = graph.snapshot.nodes.get(&key).map(|node| node.value(View::Announced));
         let own: Vec<IpAddr> = node.into_iter().flat_map(|node| node.router_ids(&key)).collect();
-        own.into_iter().chain(key.igp_id.address()).filter(|id| !id.is_unspecified())
+        let is_own = move |&id: &IpAddr| {
+            !graph.snapshot.routers().is_anycast(&key, id)
+                || router_at(graph, id) == Some(self.head())
+        };
+        own.into_iter().chain(key.igp_id.address()).filter(|id| !id.is_unspecified()).filter(is_own)
     }
 
     /// The link's own descriptors, unless it leads to a LAN: then its remote end is arbitrary.

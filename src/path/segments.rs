@@ -16,10 +16,9 @@ use crate::{
     ted::View,
 };
 
-/// The flags of an adjacency SID (RFC 8667 section 2.2.1, RFC 8665 section 6.1).
+/// The address family flag of an adjacency SID (RFC 8667 section 2.2.1).
 const ISIS_IPV6: u8 = 0x80;
-const ISIS_SET: u8 = 0x08;
-const OSPF_GROUP: u8 = 0x10;
+
 /// The MSD type that limits how many labels a router can push (RFC 8491).
 const BASE_MPLS_IMPOSITION: u8 = 1;
 
@@ -88,7 +87,7 @@ impl<'a> SegmentCodec<'a> {
             |key: &NodeKey| !key.is_pseudonode() && srgb(&graph.snapshot, key).is_empty();
         let has_no_sid = move |edge| {
             let key = &graph.entry(edge).key;
-            adjacency_sids(graph, edge).is_empty()
+            graph.link(edge).adjacency_sids().is_empty()
                 && (lacks_srgb(&key.local) || lacks_srgb(&key.remote))
         };
         let from_routers = graph.edges().filter(move |&edge| !graph.leaves_pseudonode(edge));
@@ -140,7 +139,10 @@ impl<'a> SegmentCodec<'a> {
     /// How many of the last hops the SID forces, and its label at the first of them.
     fn covered_hops(&mut self, hops: &[RouterHop<'_>], sid: &NodeSid) -> Option<(usize, u32)> {
         let graph = self.graph;
-        let label_at = |node| label_of(srgb(&graph.snapshot, node), sid.index);
+        let label_at = |node| {
+            let label = label_of(srgb(&graph.snapshot, node), sid.index)?;
+            (!graph.sids().collides(&graph.snapshot, node, label, sid)).then_some(label)
+        };
         label_at(&sid.node)?;
         let labels = hops.iter().rev().map_while(|&hop| {
             let edges = self.igp.next_hop(hop.tail(), &sid.node)?;
@@ -181,7 +183,7 @@ impl<'a> SegmentCodec<'a> {
         let mut hops = Vec::new();
         for first in graph.topology.out_edges(router) {
             let next = graph.head(first);
-            let is_labelled = adjacency_sids(graph, first).iter().any(has_label);
+            let is_labelled = graph.link(first).adjacency_sids().iter().any(has_label);
             match (is_labelled, graph.topology.is_lan(next)) {
                 (true, true) => hops.extend(graph.topology.out_edges(next).map(|e| vec![first, e])),
                 (true, false) => hops.push(vec![first]),
@@ -215,7 +217,9 @@ impl<'a> SegmentCodec<'a> {
                 ReportedSegment::Node(address) => sids.of_router(router_at(graph, address)?),
                 _ => sids.with_index(index(node)?),
             };
-            candidates.iter().find(|sid| is_same_domain(node, &sid.node)).copied()
+            let sid = candidates.iter().find(|sid| is_same_domain(node, &sid.node))?;
+            let is_ambiguous = matches!(segment, ReportedSegment::Sid(Sid::Label(label)) if sids.collides(&graph.snapshot, node, label, sid));
+            (!is_ambiguous).then_some(*sid)
         });
         found.ok_or_else(|| {
             let is_other = nodes.iter().filter_map(index).any(|i| sids.is_of_other_algorithm(i));
@@ -250,10 +254,6 @@ impl<'a> SegmentCodec<'a> {
     }
 }
 
-fn adjacency_sids(graph: &Graph, edge: Edge) -> &[AdjacencySid] {
-    graph.link(edge).details.as_ref().map_or(&[], |details| &details.adjacency_sids)
-}
-
 /// The labels and adjacency SIDs for exactly this hop, and not for a set of adjacencies.
 fn adjacency_labels<'a>(
     graph: &'a Graph,
@@ -261,12 +261,8 @@ fn adjacency_labels<'a>(
 ) -> impl Iterator<Item = (u32, AdjacencySid)> + use<'a> {
     let key = graph.entry(hop[0]).key;
     let remote = graph.entry(hop[hop.len() - 1]).key.remote;
-    adjacency_sids(graph, hop[0]).iter().filter_map(move |&sid| {
-        let is_single = match sid.kind {
-            AdjacencyKind::Igp if key.local.protocol.is_isis() => sid.flags & ISIS_SET == 0,
-            AdjacencyKind::Igp => sid.flags & OSPF_GROUP == 0,
-            kind => kind != AdjacencyKind::PeerSet,
-        };
+    graph.link(hop[0]).adjacency_sids().iter().filter_map(move |&sid| {
+        let is_single = sid.is_for_one_link(key.local.protocol);
         // On a LAN, OSPF's SID without a neighbour is for the designated router.
         let designated = key.remote.igp_id.designated_router();
         let neighbor = sid.neighbor.or(designated.filter(|_| !key.local.protocol.is_isis()));

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 
 use super::{Vertex, topology::Topology};
 use crate::{
-    model::{LabelRange, NodeKey, Prefix, PrefixKey, Sid},
+    model::{AddressSpace, LabelRange, NodeKey, Prefix, PrefixKey, Sid},
     ted::{Snapshot, View},
 };
 
@@ -27,8 +27,15 @@ pub struct NodeSid {
     pub address: IpAddr,
 }
 
+/// An IGP: whether it is IS-IS, its AS and its instance. Each has SID indices of its own.
+type Igp = (bool, u32, u64);
+/// What a SID leads to: a prefix, in a topology, by an algorithm (RFC 8660 section 2.5).
+type Fec = (IpNet, u16, u8);
+
 #[derive(Default)]
 pub struct SidTable {
+    /// The FEC of each index; `None` if it has several, and so collides.
+    fecs: HashMap<(Igp, u32), Option<Fec>>,
     /// Each router's own host routes, sorted by address.
     hosts: Vec<(IpAddr, Vertex)>,
     by_router: HashMap<Vertex, Vec<NodeSid>>,
@@ -41,20 +48,29 @@ impl SidTable {
     pub fn new(snapshot: &Snapshot, topology: &Topology, topology_id: u16) -> Self {
         let mut sids = Self::default();
         let mut node_sids = Vec::new();
-        // The FEC of each index; `None` if it has several, and so collides (RFC 8660 section 2.5).
-        let mut fecs = HashMap::default();
-        let scope = |key: &NodeKey, index| (key.protocol.is_isis(), key.asn, key.instance, index);
+        // The one router with each address; `None` if the address is anycast.
+        let mut owners = HashMap::<(AddressSpace, IpAddr), _>::default();
+        let space = |node: &NodeKey| snapshot.routers().address_space(node);
         for entry in snapshot.prefixes.iter() {
             let key @ PrefixKey { node, .. } = entry.key;
             let prefix = entry.value(View::Announced);
             let is_wanted = key.topology == topology_id && is_own_host(&key, prefix);
             let router = topology.vertex(&node).filter(|_| is_wanted);
             let address = key.prefix.addr();
-            sids.hosts.extend(router.map(|router| (address, router)));
+            if let Some(router) = router {
+                sids.hosts.push((address, router));
+                owners
+                    .entry((space(&node), address))
+                    .or_insert(Some(router))
+                    .take_if(|first| *first != router);
+            }
             for sid in &prefix.sids {
                 let Sid::Index(index) = sid.sid else { continue };
                 let fec = (key.prefix, key.topology, sid.algorithm);
-                fecs.entry(scope(&node, index)).or_insert(Some(fec)).take_if(|first| *first != fec);
+                sids.fecs
+                    .entry((igp(&node), index))
+                    .or_insert(Some(fec))
+                    .take_if(|first| *first != fec);
                 if sid.algorithm == 0 {
                     node_sids.extend(router.map(|router| NodeSid { node, router, index, address }));
                 } else {
@@ -65,7 +81,9 @@ impl SidTable {
         sids.hosts.sort_unstable();
         sids.hosts.dedup();
         node_sids.retain(|sid| {
-            fecs[&scope(&sid.node, sid.index)].and(sids.sole_owner(sid.address)).is_some()
+            sids.fecs[&(igp(&sid.node), sid.index)]
+                .and(owners[&(space(&sid.node), sid.address)])
+                .is_some()
         });
         node_sids.sort_unstable_by_key(|sid| (sid.node, sid.index, sid.address));
         for sid in node_sids {
@@ -80,10 +98,17 @@ impl SidTable {
         rest.iter().take_while(move |host| prefix.contains(&host.0)).map(|host| host.1)
     }
 
-    /// The router with that host route; `None` also if it is anycast.
-    pub fn sole_owner(&self, address: IpAddr) -> Option<Vertex> {
-        let mut owners = self.hosts_in(address.into());
-        owners.next().filter(|_| owners.next().is_none())
+    /// Whether another IGP of the router of `node` binds `label` to something else than `sid`. The
+    /// router then forwards only one of them.
+    pub fn collides(&self, snapshot: &Snapshot, node: &NodeKey, label: u32, sid: &NodeSid) -> bool {
+        let own = self.fecs.get(&(igp(&sid.node), sid.index));
+        let siblings = snapshot.routers().router_nodes(node).unwrap_or_default().iter();
+        siblings.filter(|other| igp(other) != igp(&sid.node)).any(|other| {
+            let index = index_of(srgb(snapshot, other), label);
+            index
+                .and_then(|index| self.fecs.get(&(igp(other), index)))
+                .is_some_and(|fec| Some(fec) != own)
+        })
     }
 
     pub fn is_of_other_algorithm(&self, index: u32) -> bool {
@@ -97,6 +122,10 @@ impl SidTable {
     pub fn with_index(&self, index: u32) -> &[NodeSid] {
         self.by_index.get(&index).map_or(&[], Vec::as_slice)
     }
+}
+
+fn igp(node: &NodeKey) -> Igp {
+    (node.protocol.is_isis(), node.asn, node.instance)
 }
 
 fn is_own_host(key: &PrefixKey, prefix: &Prefix) -> bool {

@@ -2,7 +2,7 @@
 
 use std::{hash::BuildHasher, net::IpAddr, sync::Arc};
 
-use foldhash::{HashMap, quality::FixedState};
+use foldhash::{HashMap, HashSet, quality::FixedState};
 
 use super::{Edge, Vertex, adjacency::Digraph};
 use crate::{
@@ -27,42 +27,42 @@ pub struct Topology {
     /// Circular lists of the edges that may be copies of one physical link.
     next_copy: Vec<Edge>,
     by_key: HashMap<NodeKey, Vertex>,
-    by_id: HashMap<IgpId, Vec<IdOwner>>,
-}
-
-/// A vertex that has some router id or IGP id in one AS and instance.
-#[derive(PartialEq)]
-struct IdOwner {
-    asn: u32,
-    instance: u64,
-    vertex: Vertex,
+    by_id: HashMap<IgpId, Vec<Vertex>>,
 }
 
 impl Topology {
     /// Builds one topology of the snapshot, and returns each edge's link with it.
     pub fn new(snapshot: &Snapshot, topology_id: u16) -> (Self, Vec<Arc<Entry<Link>>>) {
         let mut this = Self::default();
+        let routers = snapshot.routers();
         for entry in snapshot.nodes.iter() {
             let key = entry.key;
-            let siblings = snapshot.routers().router_nodes(&key).filter(|_| !key.is_pseudonode());
-            let first = siblings.map_or(key, |siblings| siblings[0]);
-            let vertex = this.vertex(&first).unwrap_or_else(|| this.add_vertex(first));
-            this.by_key.insert(key, vertex);
+            let vertex = this
+                .add_node(key, if key.is_pseudonode() { key } else { routers.first_node(&key) });
             this.has_advertised[vertex as usize] = true;
             if !key.is_pseudonode() {
                 let node = entry.value(View::Announced);
                 let ids = node.router_ids(&key).filter(|id| !id.is_unspecified()).map(IgpId::from);
-                ids.chain([key.igp_id]).for_each(|id| this.add_id(id, &key, vertex));
+                ids.for_each(|id| this.add_id(id, vertex));
                 this.is_overloaded[vertex as usize] |= node.is_overloaded_in(topology_id);
             }
         }
-        let links = snapshot.links.iter().filter(|entry| entry.key.topology == topology_id);
-        let mut edges: Vec<_> =
-            links.map(|entry| (0, this.find_or_add(entry.key.local, false), entry)).collect();
-        for (head, tail, entry) in &mut edges {
-            this.has_advertised[*tail as usize] = true;
-            *head = this.find_or_add(entry.key.remote, entry.key.local.asn != entry.key.remote.asn);
-        }
+        // A router that only links mention has one IGP id in all its levels and areas.
+        let mut unadvertised = HashMap::default();
+        let mut vertex_of = |key: NodeKey| {
+            this.vertex(&key).unwrap_or_else(|| {
+                let first = match routers.first_node(&key) {
+                    _ if key.is_pseudonode() => key,
+                    first if first != key => first,
+                    _ => *unadvertised.entry((key.asn, key.instance, key.igp_id)).or_insert(key),
+                };
+                this.add_node(key, first)
+            })
+        };
+        let links = links_in(snapshot, topology_id).into_iter();
+        let mut edges = Vec::from_iter(links.map(|entry| (0, vertex_of(entry.key.local), entry)));
+        edges.iter_mut().for_each(|(head, _, entry)| *head = vertex_of(entry.key.remote));
+        edges.iter().for_each(|&(_, tail, _)| this.has_advertised[tail as usize] = true);
         edges.sort_unstable_by_key(|&(head, tail, _)| (head, tail));
         (this.heads, this.tails) = edges.iter().map(|&(head, tail, _)| (head, tail)).unzip();
         this.tie_breakers = edges.iter().map(|(.., entry)| tie_breaker(&entry.key)).collect();
@@ -79,7 +79,7 @@ impl Topology {
 
     /// The routers with that router id or IGP id, in any AS.
     pub fn routers_with_id(&self, id: IgpId) -> impl Iterator<Item = Vertex> {
-        self.by_id.get(&id).into_iter().flatten().map(|owner| owner.vertex)
+        self.by_id.get(&id).into_iter().flatten().copied()
     }
 
     pub fn router_ids(&self) -> impl Iterator<Item = (IpAddr, Vertex)> {
@@ -127,21 +127,12 @@ impl Topology {
         std::iter::successors(Some(edge), next)
     }
 
-    /// The vertex of a link's node, which may not have been advertised. An inter-AS link names the
-    /// remote router by a router id, and cannot know its instance.
-    fn find_or_add(&mut self, key: NodeKey, is_in_other_as: bool) -> Vertex {
-        if let Some(vertex) = self.vertex(&key) {
-            return vertex;
-        }
-        let owners = self.by_id.get(&key.igp_id).map_or(&[][..], Vec::as_slice);
-        let in_as = || owners.iter().filter(|owner| owner.asn == key.asn);
-        let is_sole = |first: &&IdOwner| in_as().all(|other| other.vertex == first.vertex);
-        let owner = in_as().find(|owner| owner.instance == key.instance);
-        let owner = owner.or_else(|| in_as().next().filter(|_| is_in_other_as).filter(is_sole));
-        let vertex = owner.map(|owner| owner.vertex).unwrap_or_else(|| self.add_vertex(key));
+    /// Adds a node to the vertex of `first`, the node that stands for its router.
+    fn add_node(&mut self, key: NodeKey, first: NodeKey) -> Vertex {
+        let vertex = self.vertex(&first).unwrap_or_else(|| self.add_vertex(first));
         self.by_key.insert(key, vertex);
         if !key.is_pseudonode() {
-            self.add_id(key.igp_id, &key, vertex);
+            self.add_id(key.igp_id, vertex);
         }
         vertex
     }
@@ -155,11 +146,10 @@ impl Topology {
         vertex
     }
 
-    fn add_id(&mut self, id: IgpId, node: &NodeKey, vertex: Vertex) {
+    fn add_id(&mut self, id: IgpId, vertex: Vertex) {
         let owners = self.by_id.entry(id).or_default();
-        let owner = IdOwner { asn: node.asn, instance: node.instance, vertex };
-        if owners.last() != Some(&owner) {
-            owners.push(owner);
+        if owners.last() != Some(&vertex) {
+            owners.push(vertex);
         }
     }
 
@@ -187,6 +177,24 @@ impl Topology {
         }
         next
     }
+}
+
+/// The links of one topology. Where a router reaches an IS-IS LAN in it and the LAN has no link back
+/// in it, the LAN's link for all topologies serves.
+fn links_in(snapshot: &Snapshot, topology_id: u16) -> Vec<&Arc<Entry<Link>>> {
+    let mut links =
+        Vec::from_iter(snapshot.links.iter().filter(|link| link.key.topology == topology_id));
+    if topology_id != 0 {
+        let keys = || links.iter().map(|link| link.key);
+        let onto_lans = keys().filter(|key| key.remote.is_pseudonode());
+        let mut missing = HashSet::from_iter(onto_lans.map(|key| (key.remote, key.local)));
+        for key in keys().filter(|key| key.local.is_pseudonode()) {
+            missing.remove(&(key.local, key.remote));
+        }
+        let shared = snapshot.links.iter().filter(|link| link.key.is_in_all_topologies());
+        links.extend(shared.filter(|link| missing.contains(&(link.key.local, link.key.remote))));
+    }
+    links
 }
 
 /// A 24-bit hash of the link's id, plus 1 so that no cycle costs nothing.

@@ -43,8 +43,8 @@ pub enum NoRoute {
     GaveUp,
     #[error("{0}")]
     Infeasible(Arc<Explanation>),
-    #[error("{0} does not belong to exactly one router in the TED")]
-    UnknownEndpoint(IpAddr),
+    #[error(transparent)]
+    UnknownEndpoint(path::NameError),
     #[error("the source and the destination are the same router")]
     SameRouter,
     #[error(transparent)]
@@ -71,7 +71,7 @@ pub struct Search<'a, 'j> {
 
 /// The router that has this address.
 pub fn endpoint(graph: &Graph, address: IpAddr) -> Result<Vertex, NoRoute> {
-    path::router_at(graph, address).ok_or(NoRoute::UnknownEndpoint(address))
+    path::resolve_address(graph, address).map_err(NoRoute::UnknownEndpoint)
 }
 
 impl Search<'_, '_> {

@@ -27,6 +27,9 @@ const BACKLOG_PAUSE: Duration = Duration::from_micros(2);
 const MAX_PAUSE: Duration = Duration::from_secs(15);
 /// How often a paused watcher checks whether the backlog is gone.
 const BACKLOG_POLL: Duration = Duration::from_millis(20);
+/// A pause ends early once the backlog has been gone for this fraction of it. Sending a large delta
+/// to many watchers can stall the sources for a moment, and that must not start the next one.
+const QUIET_FRACTION: u32 = 20;
 /// Shorter pauses are skipped, as the timers are no finer.
 const MIN_PAUSE: Duration = Duration::from_millis(1);
 /// How long a delta is kept for watchers that are a little behind.
@@ -57,9 +60,14 @@ pub struct Delta {
     events: Mutex<(Vec<Event>, Events)>,
 }
 
-/// The earliest time for the next delta: in any case, and while the TED has a backlog.
+/// The earliest time for the next delta.
 #[derive(Clone, Copy, Default)]
-pub struct Throttle([Option<Instant>; 2]);
+pub struct Throttle {
+    always: Option<Instant>,
+    in_backlog: Option<Instant>,
+    /// How long the backlog must have been gone.
+    quiet_time: Duration,
+}
 
 impl Fanout {
     pub fn new(watchers: Arc<Quota>) -> Arc<Self> {
@@ -137,19 +145,19 @@ impl Delta {
 impl Throttle {
     fn new(watchers: u32, changes: usize) -> Self {
         let backlog = BACKLOG_PAUSE.saturating_mul(changes.try_into().unwrap_or(u32::MAX));
-        Self([PAUSE, backlog].map(|each| {
-            let pause = each.saturating_mul(watchers).min(MAX_PAUSE);
-            (pause >= MIN_PAUSE).then(|| Instant::now() + pause)
-        }))
+        let pauses = [PAUSE, backlog].map(|each| each.saturating_mul(watchers).min(MAX_PAUSE));
+        let [always, in_backlog] =
+            pauses.map(|pause| (pause >= MIN_PAUSE).then(|| Instant::now() + pause));
+        Self { always, in_backlog, quiet_time: pauses[1] / QUIET_FRACTION }
     }
 
     pub async fn wait(self, snapshots: &SnapshotCell) {
-        let Self([always, in_backlog]) = self;
+        let Self { always, in_backlog, quiet_time } = self;
         if let Some(end) = always.filter(|end| *end > Instant::now()) {
             sleep_until(end).await;
         }
         while let Some(end) = in_backlog.filter(|end| *end > Instant::now())
-            && snapshots.latest().is_backlogged(clock::now().tick)
+            && snapshots.latest().had_backlog_within(quiet_time, clock::now().tick)
         {
             sleep_until(end.min(Instant::now() + BACKLOG_POLL)).await;
         }
@@ -196,9 +204,12 @@ mod tests {
 
     #[test]
     fn few_watchers_never_wait_and_many_not_without_end() {
-        assert_eq!(Throttle::new(9, 50).0, [None; 2]);
+        let few = Throttle::new(9, 50);
+        assert_eq!([few.always, few.in_backlog], [None; 2]);
         let start = Instant::now();
-        let [always, in_backlog] = Throttle::new(1000, usize::MAX).0.map(Option::unwrap);
+        let many = Throttle::new(1000, usize::MAX);
+        assert_eq!(many.quiet_time, Duration::from_millis(750));
+        let [always, in_backlog] = [many.always, many.in_backlog].map(Option::unwrap);
         assert!(start + 1000 * PAUSE <= always && always < in_backlog);
         assert!(in_backlog <= Instant::now() + MAX_PAUSE);
     }

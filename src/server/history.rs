@@ -7,7 +7,7 @@ use tonic::Status;
 use super::{AppState, query, quota::Permit};
 use crate::{
     api::{self, parse},
-    model::{Now, Observation, text::quoted},
+    model::{Now, Observation, RouterSettings, text::quoted},
     store::{self, LinkName, PastSnapshot, Store},
     ted::{self, Filter, Selection, Snapshot, Ted, View},
 };
@@ -27,8 +27,9 @@ impl AppState {
         if view == View::Observed {
             return Err(Status::invalid_argument("only the announced view has a history"));
         }
-        let joined = self.snapshots.latest().joined_nodes();
-        let read = move |store: &Store| Ok(apply_filter(store.snapshot_at(time)?, filter, &joined));
+        let routers = self.snapshots.latest().router_settings();
+        let read =
+            move |store: &Store| Ok(apply_filter(store.snapshot_at(time)?, filter, &routers));
         self.read_history(client, read).await
     }
 
@@ -38,8 +39,9 @@ impl AppState {
         client: IpAddr,
         time: SystemTime,
     ) -> Result<(Arc<Snapshot>, Permit), Status> {
-        let joined = self.snapshots.latest().joined_nodes();
-        let read = move |store: &Store| Ok(rebuild_ted(&store.snapshot_at(time)?.objects, &joined));
+        let routers = self.snapshots.latest().router_settings();
+        let read =
+            move |store: &Store| Ok(rebuild_ted(&store.snapshot_at(time)?.objects, &routers));
         self.read_history(client, read).await
     }
 
@@ -99,13 +101,13 @@ impl AppState {
 fn apply_filter(
     mut past: PastSnapshot,
     filter: Arc<Filter>,
-    joined: &[Vec<String>],
+    routers: &RouterSettings,
 ) -> PastSnapshot {
     let has_names = !filter.nodes.is_empty() || !filter.areas.is_empty();
     let has_more_than_kinds =
         *filter != Filter { kinds: filter.kinds.clone(), ..Filter::default() };
     let selection =
-        Selection::new(filter, &rebuild_ted(if has_names { &past.objects } else { &[] }, joined));
+        Selection::new(filter, &rebuild_ted(if has_names { &past.objects } else { &[] }, routers));
     let matches =
         |stored: &_| observation(stored).is_some_and(|object| selection.matches(&object.key()));
     past.objects
@@ -117,8 +119,8 @@ fn observation(stored: &store::StoredObject) -> Option<Observation> {
     parse::observation(stored.object()).ok()
 }
 
-fn rebuild_ted(objects: &[store::StoredObject], joined: &[Vec<String>]) -> Arc<Snapshot> {
-    let settings = ted::Settings { routers: joined.to_vec(), ..Default::default() };
+fn rebuild_ted(objects: &[store::StoredObject], routers: &RouterSettings) -> Arc<Snapshot> {
+    let settings = ted::Settings { routers: routers.clone(), ..Default::default() };
     let mut ted = Ted::new(0, settings, vec![ted::SourceId::Restored], Now::START);
     let observations = objects.iter().filter_map(observation).collect();
     ted.restore(observations, std::time::Duration::MAX, Now::START);

@@ -12,6 +12,7 @@ pub mod listener;
 mod lsps;
 pub mod map;
 mod metrics;
+mod network_hints;
 pub mod paths;
 pub mod peer_descriptions;
 mod query;
@@ -69,6 +70,7 @@ pub struct AppState {
     pub pce: Option<Arc<Pce>>,
     pub nats: OnceLock<Arc<Nats>>,
     pub layouts: map::LayoutCache,
+    network_hints: network_hints::NetworkHints,
     pub stop: CancellationToken,
 }
 
@@ -101,6 +103,7 @@ impl AppState {
             transfers: Quota::new("snapshots and scrapes at once", TRANSFERS),
             history_reads: Quota::new("readings of the history at once", HISTORY_READS),
             nats: OnceLock::new(),
+            network_hints: Default::default(),
             layouts: map::LayoutCache::default(),
             stop,
         })

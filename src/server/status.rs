@@ -10,7 +10,7 @@ use crate::{
         text::{as_number, counted},
     },
     ted::{Snapshot, Source, SourceKind, SourceState},
-    util::lock,
+    util::{clock, lock},
 };
 
 /// The most unmatched overrides or measurements of one source that the hints name.
@@ -35,6 +35,7 @@ impl AppState {
                     .to_owned(),
             );
         }
+        hints.extend(self.network_hints.get(snapshot, snapshot.is_backlogged(clock::now().tick)));
         let damping = DampingGroup::ALL.into_iter().map(|group| api::DampingStatus {
             group: convert::group(group).into(),
             announcements: snapshot.damping_stats.announcements[group as usize],

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::model::{
     DampingGroup, Field, FieldSet, Link, LinkKey, Node, NodeKey, ObjectKey, ObjectKind, Prefix,
-    PrefixKey, SidKey, Srv6Sid,
+    PrefixKey, SidKey, Srv6Sid, host_names_differ,
 };
 
 /// Which values a reader sees: those that damping has let through, or the latest ones.
@@ -104,7 +104,10 @@ impl Object for Link {
     /// All links between two nodes share a digest, so that parallel and reverse links are found
     /// together.
     fn digest(key: &LinkKey, hasher: &impl BuildHasher) -> u64 {
-        hasher.hash_one((key.local.min(key.remote), key.local.max(key.remote), key.topology))
+        // A pseudonode's links may be the reverse of links in any topology.
+        let is_lan = key.local.is_pseudonode() || key.remote.is_pseudonode();
+        let topology = if is_lan { 0 } else { key.topology };
+        hasher.hash_one((key.local.min(key.remote), key.local.max(key.remote), topology))
     }
 
     fn differences(&self, other: &Self) -> [bool; 4] {
@@ -204,7 +207,30 @@ impl<O: Object> Entry<O> {
     }
 }
 
+impl Entry<Node> {
+    /// Two host names that live sources give the node, with no router id in common: then two routers
+    /// have its IGP id.
+    pub fn contradicting_names(&self) -> Option<[&str; 2]> {
+        let mut live = self.copies.values().filter(|(copy, _)| copy.tier() == 0);
+        let (first, name) = live.find_map(|(_, node)| Some((node, node.name.as_deref()?)))?;
+        let first_id = first.te_router_ids.first();
+        let others =
+            live.filter(|(_, node)| first_id.is_none_or(|id| !node.te_router_ids.contains(id)));
+        let mut names = others.filter_map(|(_, node)| node.name.as_deref());
+        Some([name, names.find(|other| host_names_differ(name, other))?])
+    }
+}
+
 impl Entry<Link> {
+    /// The other ids under which sources advertise the link. It takes one of them if the source that
+    /// says most about it withdraws it.
+    pub(super) fn aliases(&self) -> impl Iterator<Item = LinkKey> {
+        let ends =
+            self.copies.values().map(|(copy, link)| copy.keyed_by.local_end(&self.key, link));
+        let others = ends.filter(|&local_end| local_end != self.key.local_end);
+        others.map(|local_end| LinkKey { local_end, discriminator: 0, ..self.key })
+    }
+
     /// The link's two nodes, each with the addresses of its interface.
     pub fn interfaces(&self) -> [(NodeKey, &[IpAddr]); 2] {
         let ends = &self.announced.ends;

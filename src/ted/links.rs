@@ -1,23 +1,21 @@
-//! What links need beyond other objects: discriminators, the two-way check, and damping's timers.
-//!
-//! One source may advertise several links at once that have the same key. They form a family, and
-//! differ in their variant, a digest of their other descriptors. The one with the lowest variant
-//! keeps the plain id and the others get a discriminator, so every replica gives the same ids.
+//! What links need beyond other objects: their identity, the two-way check, and damping's timers.
 
-use std::{cell::OnceCell, collections::BTreeSet, sync::Arc};
+use std::{cell::OnceCell, collections::BTreeSet, hash::BuildHasher, sync::Arc};
+
+use foldhash::{HashSet, fast::FixedState};
 
 use super::{
     ActiveOverlay, Entry, Session,
+    border_links::BorderLinks,
     damping::{Damping, DampingStats, HoldTimers},
-    link_index::LinkIndex,
-    source_copies::{AdmitError, SessionEdits, SourceCopy},
-    table::{Bucket, Slot, Table},
+    link_identity::{HIDDEN, has_same_identity},
+    link_index::{IndexKey, LinkIndex},
+    names::Names,
+    regroup,
+    source_copies::{AdmitError, KeyedBy, SessionEdits},
+    table::{Bucket, MAX_PARALLEL_LINKS, Objects, Slot, Table},
 };
-use crate::model::{Advert, Link, LinkEnds, LinkKey, Tick};
-
-/// The most links between two nodes in one topology, both directions counted. The largest bundles
-/// that are run as separate links have 64 members.
-pub const MAX_PARALLEL_LINKS: usize = 512;
+use crate::model::{Advert, Link, LinkEnds, LinkKey, Node, Tick};
 
 pub struct Links {
     pub table: Table<Link>,
@@ -27,6 +25,7 @@ pub struct Links {
     pub ends_changed: bool,
     /// Built when the first overlay needs it, and maintained from then on.
     pub index: OnceCell<LinkIndex>,
+    pub border: BorderLinks,
     /// The next deadline of each link that has a change held back.
     timers: BTreeSet<(Tick, Slot)>,
 }
@@ -39,6 +38,7 @@ impl Links {
             stats: DampingStats::default(),
             ends_changed: false,
             index: OnceCell::new(),
+            border: BorderLinks::default(),
             timers: BTreeSet::new(),
         }
     }
@@ -46,15 +46,30 @@ impl Links {
     pub fn apply(
         &mut self,
         session: &Arc<Session>,
-        advert: Advert<LinkKey, Link>,
+        mut advert: Advert<LinkKey, Link>,
         now: Tick,
     ) -> Result<(), AdmitError> {
-        let mut bucket = self.table.bucket(&advert.key);
-        let family = self.family(&bucket, &advert.key);
+        let key = advert.key;
+        // Only BGP-LS has copy ids that differ between keys, and one entry may hold several keys.
+        if !advert.may_repeat {
+            advert.copy_id ^= FixedState::default().hash_one(key.local_end) >> 40 << 40;
+        }
+        let mut bucket = self.table.bucket(&key);
+        let parallels = regroup::parallels(&self.table, &bucket, &key);
+        let entries = || parallels.iter().map(|&slot| (slot, self.table.entry(slot)));
+        let previous = entries()
+            .find_map(|(slot, entry)| Some((slot, entry.copies.find(session, advert.copy_id)?)));
+        let keeps_identity = previous.is_some_and(|(_, old)| {
+            let values = old.value.as_ref().zip(advert.value.as_ref());
+            Arc::ptr_eq(old.session(), session)
+                && old.stale == advert.stale
+                && values.is_some_and(|(old, new)| has_same_identity(old, new))
+        });
         let find = |wanted: &dyn Fn(&Entry<Link>) -> bool| {
-            family.iter().copied().find(|&slot| wanted(self.table.entry(slot)))
+            let mut family = entries().filter(|(_, entry)| entry.key.local_end == key.local_end);
+            family.find(|(_, entry)| wanted(entry)).map(|(slot, _)| slot)
         };
-        let found = find(&|entry| entry.copies.has_copy(session, advert.copy_id)).or_else(|| {
+        let found = previous.map(|(slot, _)| slot).or_else(|| {
             find(&|entry| {
                 entry.copies.values().any(|(copy, _)| copy.variant == advert.descriptor_digest)
             })
@@ -62,19 +77,19 @@ impl Links {
         if found.is_none() && advert.value.is_some() && bucket.len() >= MAX_PARALLEL_LINKS {
             return Err(AdmitError::ParallelLinks(MAX_PARALLEL_LINKS));
         }
-        let found = found.or_else(|| find(&|entry| entry.key.discriminator == 0));
-        let slot = match (found, &advert.value) {
-            (Some(slot), _) => slot,
-            (None, Some(value)) => self.insert(advert.key, value, &mut bucket),
-            (None, None) => return Ok(()),
-        };
-        let entry = self.table.edit(slot);
-        entry.copies.apply(session, advert)?;
-        if family.len() > 1 || has_several_variants(entry) {
-            self.regroup(slot, &mut bucket, now);
-        } else {
-            self.update_views(slot, &bucket, false, now);
+        let slot =
+            match (found.or_else(|| find(&|entry| entry.key.discriminator == 0)), &advert.value) {
+                (Some(slot), _) => slot,
+                (None, Some(value)) => regroup::insert(&mut self.table, key, value, &mut bucket),
+                (None, None) => return Ok(()),
+            };
+        let keyed_by =
+            advert.value.as_ref().map_or(KeyedBy::Entry, |link| KeyedBy::new(&key, link));
+        self.table.edit(slot).copies.apply(session, advert, keyed_by)?;
+        if !keeps_identity && regroup::is_needed(&self.table, slot, &parallels) {
+            self.regroup(&key, &mut bucket, now);
         }
+        self.update_views(slot, &bucket, false, now);
         Ok(())
     }
 
@@ -87,14 +102,22 @@ impl Links {
         // All edits come first, as regrouping moves copies between slots.
         let slots = self.table.slots_of(session);
         slots.iter().for_each(|&slot| edit(&mut self.table.edit(slot).copies));
+        let mut regrouped = HashSet::default();
         for slot in slots {
             let key = self.table.entry(slot).key;
             let mut bucket = self.table.bucket(&key);
-            if self.family(&bucket, &key).len() > 1 {
-                self.regroup(slot, &mut bucket, now);
-            } else {
-                self.update_views(slot, &bucket, false, now);
+            let parallels = regroup::parallels(&self.table, &bucket, &key);
+            if regroup::is_needed(&self.table, slot, &parallels) && regrouped.insert(parallels[0]) {
+                self.regroup(&key, &mut bucket, now);
             }
+            self.update_views(slot, &bucket, false, now);
+        }
+    }
+
+    /// Pairs the directions of the inter-AS links. It runs within a commit, after the nodes'.
+    pub fn pair_inter_as(&mut self, nodes: &Objects<Node>, names: &Names, routers_changed: bool) {
+        for slot in self.border.pair(&mut self.table, nodes, names, routers_changed) {
+            self.rebind_overlays_at(slot);
         }
     }
 
@@ -121,7 +144,10 @@ impl Links {
     pub fn reverse_links(&self, slot: Slot) -> impl Iterator<Item = Slot> {
         let link = self.table.entry(slot);
         let bucket = self.table.bucket(&link.key).into_iter();
-        bucket.filter(move |&other| other != slot && is_reverse(link, self.table.entry(other)))
+        let by_key =
+            bucket.filter(move |&other| other != slot && is_reverse(link, self.table.entry(other)));
+        let by_router = self.border.reverse_links(slot).iter().copied();
+        by_key.chain(by_router.filter(|&other| self.table.entry(other).visible))
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
@@ -146,79 +172,19 @@ impl Links {
         self.damp(slot, Some(&observed), now);
     }
 
-    /// The slots whose keys equal `key` apart from the discriminator.
-    fn family(&self, bucket: &[Slot], key: &LinkKey) -> Bucket {
-        let related = |slot: &Slot| {
-            LinkKey { discriminator: key.discriminator, ..self.table.entry(*slot).key } == *key
-        };
-        bucket.iter().copied().filter(related).collect()
-    }
-
-    fn insert(&mut self, key: LinkKey, value: &Arc<Link>, bucket: &mut Bucket) -> Slot {
-        let slot = self.table.insert(key, value);
-        bucket.push(slot);
-        slot
-    }
-
-    /// Moves each copy in the family of `edited` to the entry with its discriminator, and updates
-    /// the entries' views.
-    fn regroup(&mut self, edited: Slot, bucket: &mut Bucket, now: Tick) {
-        let key = self.table.entry(edited).key;
-        let family = self.family(bucket, &key);
-        let split_variants = self.split_variants(&family);
-        let discriminator_of =
-            |variant: u32| if split_variants.contains(&variant) { variant } else { 0 };
-        let mut moved = Bucket::new();
-        for &from in &family {
-            let current = self.table.entry(from).key.discriminator;
-            let stays = |copy: &SourceCopy<Link>| discriminator_of(copy.variant) == current;
-            if self.table.entry(from).copies.values().all(|(copy, _)| stays(copy)) {
-                continue;
-            }
-            moved.push(from);
-            let copies = &mut self.table.edit(from).copies;
-            for copy in copies.remove(|copy| copy.value.is_some() && !stays(copy)) {
-                let key = LinkKey { discriminator: discriminator_of(copy.variant), ..key };
-                let to = bucket.iter().copied().find(|&slot| self.table.entry(slot).key == key);
-                let Some(to) = to.or_else(|| Some(self.insert(key, copy.value.as_ref()?, bucket)))
-                else {
-                    continue;
-                };
-                self.table.edit(to).copies.add(copy);
-                moved.push(to);
-            }
-        }
-        for &slot in &moved {
-            self.table.edit(slot).copies.prune();
+    /// Sorts the copies of the links that are parallel to `key` into links again.
+    fn regroup(&mut self, key: &LinkKey, bucket: &mut Bucket, now: Tick) {
+        for slot in regroup::move_copies(&mut self.table, key, bucket) {
             self.update_views(slot, bucket, true, now);
-        }
-        if !moved.contains(&edited) {
-            self.update_views(edited, bucket, false, now);
+            self.rebind_overlays_at(slot);
         }
     }
 
-    /// The variants that need a discriminator.
-    fn split_variants(&self, family: &[Slot]) -> BTreeSet<u32> {
-        let entries = || family.iter().map(|&slot| self.table.entry(slot));
-        // A link may return in a new session with another remote address, and is then the same link
-        // as its stale copy. But a family stays split while a new session repeats its members one
-        // by one.
-        let split = entries().any(|entry| entry.key.discriminator != 0 && entry.visible);
-        let speaker = |copy: &SourceCopy<Link>| match split {
-            true => Arc::as_ptr(copy.source()).addr(),
-            false => Arc::as_ptr(copy.session()).addr(),
-        };
-        let copies = entries().flat_map(|entry| entry.copies.values());
-        let advertised: BTreeSet<_> =
-            copies.map(|(copy, _)| (speaker(copy), copy.variant)).collect();
-        let together = advertised.iter().zip(advertised.iter().skip(1)).filter(|(a, b)| a.0 == b.0);
-        // A file gives the ids explicitly, and variant 0 to the link with the plain id.
-        let (explicit, learned): (Vec<_>, Vec<_>) =
-            together.partition(|(a, _)| advertised.contains(&(a.0, 0)));
-        let mut variants: BTreeSet<u32> = learned.iter().flat_map(|(a, b)| [a.1, b.1]).collect();
-        variants.pop_first();
-        variants.extend(explicit.iter().map(|(_, b)| b.1));
-        variants
+    /// Makes the next commit resolve again the targets that depend on the link.
+    fn rebind_overlays_at(&mut self, slot: Slot) {
+        if let Some(index) = self.index.get_mut() {
+            index.changed.insert(IndexKey::Node(self.table.entry(slot).key.local));
+        }
     }
 
     /// Updates both views from the copies. If copies have `moved`, the slot may now stand for
@@ -228,20 +194,25 @@ impl Links {
         let before = entry.visible.then(|| Arc::clone(&entry.observed));
         let was_restored = entry.restored;
         entry.merge();
+        entry.visible &= entry.key.discriminator != HIDDEN;
         // Restored values may be of any age, so the first live ones are not damped against them.
         let confirmed = was_restored && !entry.restored;
         let after = entry.visible.then(|| Arc::clone(&entry.observed));
         let old_ends = before.as_ref().map(|link| &link.ends);
         let new_ends = after.as_ref().map(|link| &link.ends);
         let same_ends = old_ends == new_ends;
-        let continues = after.is_some() && (same_ends || !moved) && !confirmed;
+        let continues = after.is_some() && !moved && !confirmed;
         self.damp(slot, before.as_deref().filter(|_| continues), now);
         if !same_ends {
             self.ends_changed = true;
+            let key = self.table.entry(slot).key;
             if let Some(index) = self.index.get_mut() {
-                index.update(slot, &self.table.entry(slot).key, old_ends, new_ends);
+                index.update(slot, &key, old_ends, new_ends);
             }
-            self.update_two_way(slot, old_ends, bucket);
+            self.border.update(slot, &key, before.is_some(), after.is_some());
+            if !key.is_inter_as() {
+                self.update_two_way(slot, old_ends, bucket);
+            }
         }
     }
 
@@ -301,11 +272,6 @@ impl Links {
     }
 }
 
-fn has_several_variants(entry: &Entry<Link>) -> bool {
-    let mut variants = entry.copies.values().map(|(copy, _)| copy.variant);
-    variants.next().is_some_and(|first| variants.any(|variant| variant != first))
-}
-
 fn is_reverse(link: &Entry<Link>, reverse: &Entry<Link>) -> bool {
     link.visible && has_reverse_ends(&link.key, &link.observed.ends, reverse)
 }
@@ -313,8 +279,10 @@ fn is_reverse(link: &Entry<Link>, reverse: &Entry<Link>) -> bool {
 /// Whether `reverse` is the reverse direction of a link with this key and these ends.
 fn has_reverse_ends(key: &LinkKey, ends: &LinkEnds, reverse: &Entry<Link>) -> bool {
     let other = &reverse.key;
-    let opposed =
-        (key.local, key.remote, key.topology) == (other.remote, other.local, other.topology);
+    let opposed = (key.local, key.remote) == (other.remote, other.local)
+        && (key.topology == other.topology
+            || key.is_in_all_topologies()
+            || other.is_in_all_topologies());
     // On a LAN the far end is a pseudonode, so its addresses are not compared.
     let lan = key.local.is_pseudonode() || key.remote.is_pseudonode();
     reverse.visible && opposed && (lan || ends.matches_reverse(&reverse.observed.ends))

@@ -4,19 +4,23 @@
 //! read the immutable [`Snapshot`]s that it commits.
 
 mod active_overlay;
+mod border_links;
 mod change;
 mod change_cursor;
 pub mod damping;
 mod entry;
 mod filter;
 mod handle;
+mod link_identity;
 mod link_index;
 mod links;
 mod local_origin;
 mod merge;
+mod names;
 mod overlay;
 mod provenance;
 pub mod publishers;
+mod regroup;
 mod resolve_error;
 mod sessions;
 mod snapshot;
@@ -37,7 +41,7 @@ pub use change_cursor::{CatchUp, ChangeCursor, Cursor, ResumeError};
 pub use entry::{Entry, Item, Object, View};
 pub use filter::{Area, Filter, Selection};
 pub use handle::{Command, Stopped, TedHandle};
-pub use links::MAX_PARALLEL_LINKS;
+
 pub use overlay::{
     LimitError, MAX_OVERRIDES, OverlayPlan, OverrideRows, ResolvedOverlay, StoredOverride,
 };
@@ -51,18 +55,20 @@ pub use source::{
 };
 pub use source_event::{Event, EventSender, Session, SourceEvent};
 pub use stamp::{Reason, Stamp};
+pub use table::MAX_PARALLEL_LINKS;
 
 use self::{
     damping::Damping,
     links::Links,
+    names::Names,
     overlay::OverlayTable,
     sessions::Sessions,
-    snapshot::Names,
     source_copies::{AdmitError, SessionEdits},
     table::Table,
 };
 use crate::model::{
-    Fault, FaultKind, IgpId, Node, NodeKey, Now, Observation, Prefix, Protocol, Srv6Sid, Tick,
+    Fault, FaultKind, IgpId, Node, NodeKey, Now, Observation, Prefix, Protocol, RouterSettings,
+    Srv6Sid, Tick,
 };
 
 /// An event with this many objects comes from a full receive buffer, even if the objects are large.
@@ -73,8 +79,7 @@ pub struct Settings {
     pub damping: Damping,
     /// How long the other sources are awaited once one has finished its first transfer.
     pub sync_wait: Duration,
-    /// Lists of node names. The nodes in each list are one router.
-    pub routers: Vec<Vec<String>>,
+    pub routers: RouterSettings,
     /// The nodes that are tedd itself. They are ignored, with their links, prefixes and SIDs.
     pub own_nodes: Vec<(Protocol, IgpId)>,
 }
@@ -84,7 +89,7 @@ impl Default for Settings {
         Self {
             damping: Damping::default(),
             sync_wait: Duration::from_secs(30),
-            routers: Vec::new(),
+            routers: RouterSettings::default(),
             own_nodes: Vec::new(),
         }
     }
@@ -124,7 +129,7 @@ impl Ted {
             prefixes: prefixes.objects().clone(),
             sids: sids.objects().clone(),
             damping_stats: links.stats,
-            names: Arc::new(Names::new(0, settings.routers.into())),
+            names: Arc::new(Names::new(0, settings.routers.into(), Default::default())),
             log: change::ChangeLog::default(),
         });
         Self {
@@ -250,15 +255,18 @@ impl Ted {
         let version = self.latest.version + 1;
         let mut changes = Vec::new();
         self.nodes.commit(version, now.wall, &mut changes);
-        let renamed: Vec<NodeKey> = changes
+        let mut renamed: Vec<NodeKey> = changes
             .iter()
             .filter(|change| self.latest.is_renamed_by(change))
             .map(|change| *change.subject.key().nodes()[0])
             .collect();
-        let names = match renamed.is_empty() {
-            true => Arc::clone(&self.latest.names),
-            false => Arc::new(self.latest.names.invalidated(version)),
-        };
+        renamed.append(&mut self.links.border.changed_nodes);
+        let mut names = Arc::clone(&self.latest.names);
+        if !renamed.is_empty() {
+            let border_nodes = self.links.border.nodes.clone();
+            names = Arc::new(Names::new(version, Arc::clone(&names.settings), border_nodes));
+        }
+        self.links.pair_inter_as(self.nodes.objects(), &names, !renamed.is_empty());
         // Overlays are rebound within the commit, so no reader sees a link without its overlays.
         self.rebind_overlays(&renamed, &names, synced, now.tick);
         self.links.table.commit(version, now.wall, &mut changes);

@@ -2,17 +2,17 @@
 
 use std::{
     net::IpAddr,
-    sync::{Arc, OnceLock},
+    sync::Arc,
     time::{Duration, SystemTime},
 };
 
 use super::{
-    Change, ChangedObject, Entry, Item, View, change::ChangeLog, damping::DampingStats,
+    Change, ChangedObject, Item, View, change::ChangeLog, damping::DampingStats, names::Names,
     table::Objects,
 };
-use crate::model::{Link, Node, NodeKey, NodeNames, Now, Prefix, Routers, Srv6Sid, Tick};
+use crate::model::{Link, Node, NodeKey, Now, Prefix, RouterSettings, Routers, Srv6Sid, Tick};
 
-/// How long a backlog counts after its last event. A busy machine stalls the TED's thread for less.
+/// How long a backlog counts after its last event.
 const BACKLOG_TIMEOUT: Duration = Duration::from_millis(100);
 
 pub struct Snapshot {
@@ -49,7 +49,12 @@ impl Snapshot {
 
     /// Whether some source is sending faster than the TED can process.
     pub fn is_backlogged(&self, now: Tick) -> bool {
-        self.last_backlog.is_some_and(|last| now < last + BACKLOG_TIMEOUT)
+        self.had_backlog_within(Duration::ZERO, now)
+    }
+
+    /// Whether the TED has a backlog, or had one less than `span` ago.
+    pub fn had_backlog_within(&self, span: Duration, now: Tick) -> bool {
+        self.last_backlog.is_some_and(|last| now < last + span.max(BACKLOG_TIMEOUT))
     }
 
     pub fn time(&self, view: View) -> SystemTime {
@@ -67,9 +72,13 @@ impl Snapshot {
         self.names.routers(&self.nodes)
     }
 
-    /// The settings' lists of nodes that are one router.
-    pub fn joined_nodes(&self) -> Arc<[Vec<String>]> {
-        Arc::clone(&self.names.joins)
+    pub fn router_settings(&self) -> Arc<RouterSettings> {
+        Arc::clone(&self.names.settings)
+    }
+
+    /// The last version in which a router, a link or an interface was added, removed or renamed.
+    pub fn topology_version(&self) -> u64 {
+        self.names.version.max(self.addresses_version)
     }
 
     /// The routers that `name` can mean, each as its nodes. Beyond what nodes advertise, it may be
@@ -104,34 +113,5 @@ impl Snapshot {
             (&old.name, &old.te_router_ids, &old.isis_areas)
                 != (&new.name, &new.te_router_ids, &new.isis_areas)
         })
-    }
-}
-
-/// The routers' names, resolved on first use.
-pub(super) struct Names {
-    /// The version in which the names last changed.
-    pub version: u64,
-    joins: Arc<[Vec<String>]>,
-    routers: OnceLock<Routers>,
-}
-
-impl Names {
-    pub fn new(version: u64, joins: Arc<[Vec<String>]>) -> Self {
-        Self { version, joins, routers: OnceLock::new() }
-    }
-
-    pub fn routers(&self, nodes: &Objects<Node>) -> &Routers {
-        self.routers.get_or_init(|| {
-            let names = |entry: &Arc<Entry<Node>>| NodeNames {
-                key: entry.key,
-                name: entry.announced.name.clone(),
-                router_ids: entry.announced.router_ids(&entry.key).collect(),
-            };
-            Routers::new(nodes.iter().map(names).collect(), &self.joins)
-        })
-    }
-
-    pub fn invalidated(&self, version: u64) -> Self {
-        Self::new(version, Arc::clone(&self.joins))
     }
 }

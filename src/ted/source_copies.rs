@@ -8,7 +8,7 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 use smallvec::SmallVec;
 
 use super::{Session, Source, SourceKind};
-use crate::model::{Advert, FieldSet, ObjectKind};
+use crate::model::{Advert, FieldSet, Link, LinkKey, LocalEnd, ObjectKind};
 
 /// The most paths to one object in a session. ADD-PATH gives one for each router that exports the
 /// IGP, which is a few.
@@ -43,6 +43,37 @@ pub trait Advertised: Clone + PartialEq {
     }
 }
 
+/// Where to find the local end by which a link was advertised. Its entry may have another one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyedBy {
+    /// The copy stays under the key that it came with.
+    Entry,
+    FirstAddress,
+    LinkId,
+    Nothing,
+}
+
+impl KeyedBy {
+    pub fn new(key: &LinkKey, link: &Link) -> Self {
+        match key.local_end {
+            LocalEnd::Unidentified => Self::Nothing,
+            LocalEnd::LinkId(id) if link.ends.local_id == Some(id) => Self::LinkId,
+            end if end == link.ends.local_end() => Self::FirstAddress,
+            _ => Self::Entry,
+        }
+    }
+
+    /// The local end of `link`, which is held under `entry_key`.
+    pub fn local_end(self, entry_key: &LinkKey, link: &Link) -> LocalEnd {
+        match self {
+            Self::Entry => entry_key.local_end,
+            Self::FirstAddress => link.ends.local_end(),
+            Self::LinkId => link.ends.local_id.map_or(LocalEnd::Unidentified, LocalEnd::LinkId),
+            Self::Nothing => LocalEnd::Unidentified,
+        }
+    }
+}
+
 /// One path's advertisement or withdrawal of an object, in one session.
 #[derive(Debug)]
 pub struct SourceCopy<O> {
@@ -52,6 +83,8 @@ pub struct SourceCopy<O> {
     pub value: Option<Arc<O>>,
     /// The advertisement's [`Advert::descriptor_digest`].
     pub variant: u32,
+    pub may_repeat: bool,
+    pub keyed_by: KeyedBy,
     wire_size: u16,
     /// The attributes that the source has stopped advertising.
     pub retracted: FieldSet,
@@ -145,16 +178,19 @@ impl<O: Advertised> CopyList<O> {
         self.0.iter().any(|copy| Arc::ptr_eq(&copy.session, session))
     }
 
-    pub fn has_copy(&self, session: &Session, copy_id: u64) -> bool {
-        self.values().any(|(copy, _)| copy.copy_id == copy_id && copy.is_from(session))
+    /// The advertisement of the session's source that has this copy id.
+    pub fn find(&self, session: &Session, copy_id: u64) -> Option<&SourceCopy<O>> {
+        let mut values = self.values().map(|(copy, _)| copy);
+        values.find(|copy| copy.copy_id == copy_id && copy.is_from(session))
     }
 
     pub fn apply<K>(
         &mut self,
         session: &Arc<Session>,
         advert: Advert<K, O>,
+        keyed_by: KeyedBy,
     ) -> Result<(), AdmitError> {
-        let Advert { mut value, copy_id, wire_size, stale, .. } = advert;
+        let Advert { mut value, copy_id, may_repeat, wire_size, stale, .. } = advert;
         let replaced = |copy: &SourceCopy<O>| {
             copy.is_from(session) && (copy.copy_id == copy_id || copy.value.is_none())
         };
@@ -175,7 +211,17 @@ impl<O: Advertised> CopyList<O> {
         if value.is_some() || !was_stale {
             let session = Arc::clone(session);
             let variant = advert.descriptor_digest;
-            self.add(SourceCopy { session, copy_id, value, variant, wire_size, retracted, stale });
+            self.add(SourceCopy {
+                session,
+                copy_id,
+                value,
+                variant,
+                may_repeat,
+                keyed_by,
+                wire_size,
+                retracted,
+                stale,
+            });
         }
         self.prune();
         Ok(())
@@ -193,6 +239,15 @@ impl<O: Advertised> CopyList<O> {
             removed.push(copy);
         }
         removed
+    }
+
+    /// Removes and returns the copy at this position of [`Self::values`].
+    pub fn take_value(&mut self, position: usize) -> Option<SourceCopy<O>> {
+        let indexes = self.0.iter().enumerate().filter(|(_, copy)| copy.value.is_some());
+        let index = indexes.map(|(index, _)| index).nth(position)?;
+        let copy = self.0.remove(index);
+        copy.update_counters(-1);
+        Some(copy)
     }
 
     pub fn add(&mut self, copy: SourceCopy<O>) {

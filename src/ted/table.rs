@@ -20,12 +20,16 @@ use smallvec::SmallVec;
 use super::{
     Change, ChangedObject, Entry, Object, Reason, Session, Stamp,
     change::Removal,
-    source_copies::{AdmitError, SessionEdits},
+    source_copies::{AdmitError, KeyedBy, SessionEdits},
 };
 use crate::model::Advert;
 
 pub type Slot = u32;
 pub type Bucket = SmallVec<[Slot; 4]>;
+
+/// The most links between two nodes in one topology, both directions counted: they share a bucket.
+/// The largest bundles that are run as separate links have 64 members.
+pub const MAX_PARALLEL_LINKS: usize = 512;
 
 /// The objects of one kind at one commit.
 #[derive(Clone)]
@@ -115,7 +119,7 @@ impl<O: Object> Table<O> {
             return Ok(());
         };
         let entry = self.edit(slot);
-        entry.copies.apply(session, advert)?;
+        entry.copies.apply(session, advert, KeyedBy::Entry)?;
         Self::announce(entry);
         Ok(())
     }

@@ -23,6 +23,7 @@ mod logs;
 mod map;
 mod paths;
 mod pcep;
+mod real_networks;
 mod reload;
 mod service;
 mod sessions;

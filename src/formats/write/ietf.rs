@@ -59,7 +59,8 @@ impl Export<'_> {
         let known: BTreeMap<&str, &api::Node> =
             self.snapshot.nodes.iter().map(|node| (node.id.as_str(), node)).collect();
         let networks = networks.into_iter().map(|(id, Network { asn, nodes, links })| {
-            let nodes = nodes.into_iter().map(|(id, points)| self.node(id, known.get(id).copied(), points));
+            let te_ids = te_node_ids(nodes.keys().filter_map(|id| known.get(id).copied()));
+            let nodes = nodes.into_iter().map(|(id, points)| self.node(id, te_ids.get(id).copied(), points));
             json!({
                 "network-id": id,
                 "network-types": { "ietf-te-topology:te-topology": {} },
@@ -76,10 +77,7 @@ impl Export<'_> {
     }
 
     /// A node's JSON. It has TE values only if it has an IPv4 router id, which they require.
-    fn node(&self, id: &str, node: Option<&api::Node>, points: BTreeMap<String, Value>) -> Value {
-        let mut router_ids =
-            node.filter(|node| !node.pseudonode).into_iter().flat_map(|node| &node.router_ids);
-        let router_id = router_ids.find(|id| id.parse::<Ipv4Addr>().is_ok());
+    fn node(&self, id: &str, router_id: Option<&str>, points: BTreeMap<String, Value>) -> Value {
         let point = |(id, te_id)| json!({ "tp-id": id, "ietf-te-topology:te-tp-id": te_id });
         let te = || json!({ "te-node-attributes": { "name": yang_string(&(self.label)(id)) } });
         json!({
@@ -89,6 +87,26 @@ impl Export<'_> {
             "ietf-network-topology:termination-point": points.into_iter().map(point).collect::<Vec<_>>(),
         })
     }
+}
+
+/// Each router's first IPv4 router id that no other router of the network has, by its node id.
+fn te_node_ids<'a>(
+    nodes: impl Iterator<Item = &'a api::Node> + Clone,
+) -> BTreeMap<&'a str, &'a str> {
+    let routers = nodes.filter(|node| !node.pseudonode);
+    let mut holders = BTreeMap::<&str, BTreeSet<&str>>::new();
+    for node in routers.clone() {
+        node.router_ids
+            .iter()
+            .for_each(|id| _ = holders.entry(id).or_default().insert(&node.igp_router_id));
+    }
+    let is_usable =
+        |id: &&String| id.parse::<Ipv4Addr>().is_ok() && holders[id.as_str()].len() == 1;
+    routers
+        .filter_map(|node| {
+            Some((node.id.as_str(), node.router_ids.iter().find(is_usable)?.as_str()))
+        })
+        .collect()
 }
 
 fn network<'a, 'b>(

@@ -236,3 +236,63 @@ fn a_node_sid_whose_index_any_other_prefix_has_is_not_used() {
         assert_eq!(labels_of_parallels(Protocol::ISIS_L1, [1, 2], Some(extra_sid)), [[9], [8]]);
     }
 }
+
+/// Routers 1, 2 and 3 in a row, each with a loopback and the SRGB from 16,000. The link from 1 to 2
+/// is in instance 101, and the other in instance 102. The routers have these SID indices there.
+fn two_instances(indices: [[u8; 2]; 2]) -> TestTed {
+    let mut ted = TestTed::new();
+    for ((instance, numbers), indices) in [(101, [1, 2]), (102, [2, 3])].into_iter().zip(indices) {
+        let keys = numbers.map(|number| NodeKey { instance, ..key(number) });
+        for ((key, number), index) in keys.into_iter().zip(numbers).zip(indices) {
+            let Observation::Node(mut router) = node(key, number, false) else { unreachable!() };
+            let value = Arc::make_mut(router.value.as_mut().unwrap());
+            value.srgb = vec![LabelRange { first: 16_000, size: 100 }];
+            value.te_router_ids.insert(0, [10, 9, 9, 9].into());
+            let loopback = prefix(key, &format!("10.255.0.{number}/32"), Some(node_sid(index)));
+            ted.observe([Observation::Node(router), loopback]);
+        }
+        for [from, to] in [[0, 1], [1, 0]] {
+            let ends = [numbers[from], numbers[to]];
+            let mut link = link_between([keys[from], keys[to]], ends, numbers[0], with_metric(10));
+            let details = Arc::make_mut(link.value.as_mut().unwrap()).details_mut();
+            details.adjacency_sids.push(adjacency_sid(24_000 + u32::from(ends[1]), 0x30, None));
+            ted.observe([Observation::Link(link)]);
+        }
+    }
+    ted
+}
+
+#[test]
+fn a_segment_list_crosses_instances_and_avoids_a_label_that_the_border_router_binds_twice() {
+    for (indices, expected) in
+        [([[1, 2], [2, 3]], [16_002, 16_003]), ([[1, 2], [2, 1]], [16_002, 24_003])]
+    {
+        let graph = two_instances(indices).graph();
+        let answer = solve(&graph, &request(1, &[3], Policy::default()));
+        let Answer::Found { paths, .. } = answer else { panic!("{answer:?}") };
+        let segments = SegmentCodec::new(&graph).encode(&paths[0]).unwrap();
+        assert_eq!(Vec::from_iter(segments.iter().map(|segment| segment.label)), expected);
+    }
+}
+
+#[test]
+fn an_ero_never_names_a_router_by_an_anycast_id() {
+    let graph = two_instances([[1, 2], [2, 3]]).graph();
+    let answer = solve(&graph, &request(1, &[3], Policy::default()));
+    let Answer::Found { paths, .. } = answer else { panic!("{answer:?}") };
+    let routers = router_hops(&graph, &paths[0]).map(|hop| hop.remote_router(false).unwrap());
+    assert_eq!(
+        Vec::from_iter(routers.map(|hop| hop.to_string())),
+        ["10.255.0.2/32", "10.255.0.3/32"]
+    );
+}
+
+#[test]
+fn a_replaced_router_that_lingers_does_not_make_its_successors_address_ambiguous() {
+    let mut ted = two_instances([[1, 2], [2, 3]]);
+    ted.observe([node(NodeKey { instance: 102, ..key(9) }, 3, false)]);
+    let graph = ted.graph();
+    let successor = graph.topology.vertex(&NodeKey { instance: 102, ..key(3) });
+    assert_eq!(router_at(&graph, [10, 255, 0, 3].into()), successor);
+    assert_eq!(resolve_router(&graph, "r3").ok(), successor);
+}

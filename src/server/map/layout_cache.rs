@@ -188,13 +188,7 @@ fn routers(snapshot: &Snapshot) -> Vec<Vec<NodeKey>> {
     let keys = foldhash::HashSet::from_iter(snapshot.nodes.iter().map(|node| node.key).chain(ends));
     let mut all = BTreeMap::<NodeKey, Vec<NodeKey>>::new();
     for key in keys {
-        // A link into another AS names the router there by a router id.
-        let by_router_id = || {
-            let named = names.resolve(&key.igp_id.to_string());
-            let mut others = named.into_iter().filter(|nodes| nodes[0].asn == key.asn);
-            others.next().filter(|_| others.next().is_none())
-        };
-        let first = names.router_nodes(&key).or_else(by_router_id).map_or(key, |nodes| nodes[0]);
+        let first = names.first_node(&key);
         all.entry(first).or_default().push(key);
     }
     let in_order = |(first, mut nodes): (NodeKey, Vec<NodeKey>)| {

@@ -63,7 +63,9 @@ impl Binding {
         };
         match &found {
             Ok(slots) if is_synced && resolver.is_override => {
-                let mut keys: Vec<LinkKey> = slots.iter().map(|&slot| resolver.key(slot)).collect();
+                let mut keys: Vec<LinkKey> =
+                    slots.iter().flat_map(|&slot| resolver.keys(slot)).collect();
+                keys.dedup();
                 if let Pin::Link(before) = &mut self.pin {
                     before.retain(|key| !keys.contains(key));
                     keys.append(before);

@@ -11,9 +11,9 @@ use self::resolver::Resolver;
 pub use self::table::{LimitError, MAX_OVERRIDES, OverlayPlan, OverlayTable};
 use super::{
     ActiveOverlay, ResolveError, Source, SourceKind, Ted, link_index::IndexKey, links::Links,
-    snapshot::Names,
+    names::Names, table::Objects,
 };
-use crate::model::{LinkKey, LinkTarget, NodeKey, Now, Overlay, OverlayParts, Routers, Tick};
+use crate::model::{LinkKey, LinkTarget, Node, NodeKey, Now, Overlay, OverlayParts, Routers, Tick};
 
 /// An override with all that is needed to restore it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -154,20 +154,16 @@ impl Ted {
     ) {
         let nodes = self.nodes.objects();
         let index = self.links.index.get_mut();
-        let has_overlays = index.is_some();
+        let needs_names = index.is_some() && !renamed.is_empty();
         let routers = || names.routers(nodes);
         let mut changed = index.map(|index| std::mem::take(&mut index.changed)).unwrap_or_default();
-        for key in renamed.iter().filter(|_| has_overlays) {
-            let before = (self.latest.routers(), &self.latest.nodes);
-            for (routers, nodes) in [before, (routers(), nodes)] {
-                let keys = routers.router_nodes(key).into_iter().flatten();
-                for entry in keys.filter_map(|key| nodes.get(key)) {
-                    let ids = entry.announced.router_ids(&entry.key).map(|id| id.to_string());
-                    let name = entry.announced.name.as_deref().map(str::to_owned);
-                    let ids = ids.chain([entry.key.to_string()]).chain(name);
-                    changed.extend(ids.map(|name| IndexKey::name(&name)));
-                    changed.insert(IndexKey::Node(entry.key));
-                }
+        if needs_names {
+            let before = self.latest.routers();
+            // A new node can make an id anycast, and so part routers that it is not in itself.
+            let regrouped = routers().regrouped_since(before);
+            for key in renamed.iter().chain(&regrouped) {
+                changed.extend(router_lookups(before, &self.latest.nodes, key));
+                changed.extend(router_lookups(routers(), nodes, key));
             }
         }
         for table in [&mut self.overrides, &mut self.measurements] {
@@ -182,4 +178,17 @@ impl Ted {
         };
         (table, &mut self.links, self.latest.routers())
     }
+}
+
+/// The index keys under which targets find the router of `key`: its nodes, names and ids.
+fn router_lookups(routers: &Routers, nodes: &Objects<Node>, key: &NodeKey) -> Vec<IndexKey> {
+    let mut lookups = Vec::new();
+    for key in routers.router_nodes(key).into_iter().flatten() {
+        lookups.extend([IndexKey::Node(*key), IndexKey::name(&key.to_string())]);
+        let Some(entry) = nodes.get(key) else { continue };
+        let ids = entry.announced.router_ids(key);
+        lookups.extend(ids.map(|id| IndexKey::name(&id.to_string())));
+        lookups.extend(entry.announced.name.as_deref().map(IndexKey::name));
+    }
+    lookups
 }

@@ -2,7 +2,7 @@
 //! protocol and topology. A target that matches two physical links is an error.
 
 use crate::{
-    model::{LinkEnds, LinkKey, LinkTarget, NodeKey, Routers},
+    model::{LinkEnds, LinkKey, LinkTarget, LocalEnd, NodeKey, Protocol, Routers},
     ted::{
         ResolveError,
         link_index::{IndexKey, LinkIndex},
@@ -43,7 +43,15 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn find_keys(&mut self, keys: &[LinkKey]) -> Result<Vec<Slot>, ResolveError> {
-        let found: Vec<Slot> = keys.iter().flat_map(|&key| self.by_key(key)).collect();
+        let mut found: Vec<Slot> = keys.iter().flat_map(|&key| self.by_key(key)).collect();
+        // An advertisement without descriptors may stand for a parallel link once this one is down.
+        let is_anonymous = |key: &LinkKey| key.local_end == LocalEnd::Unidentified;
+        let has_only_anonymous = keys.iter().all(is_anonymous);
+        for key in keys.iter().filter(|key| has_only_anonymous || !is_anonymous(key)) {
+            found.extend(
+                self.slot_of_alias(key).into_iter().flat_map(|slot| self.with_copies(slot)),
+            );
+        }
         if found.is_empty() { Err(ResolveError::NoLink) } else { Ok(sorted(found)) }
     }
 
@@ -78,6 +86,14 @@ impl<'a> Resolver<'a> {
         self.links.table.bucket(key).into_iter().find(has_key)
     }
 
+    /// The link that a source advertises under `key`, if the TED holds it under another.
+    fn slot_of_alias(&self, key: &LinkKey) -> Option<Slot> {
+        let entry = |slot: Slot| self.links.table.entry(slot);
+        let has_alias =
+            |&slot: &Slot| entry(slot).visible && entry(slot).aliases().any(|alias| alias == *key);
+        self.links.table.bucket(key).into_iter().find(has_alias)
+    }
+
     /// The link with this key and its copies. The copies are found even if the link itself is
     /// absent, as one protocol may lack a link that another has.
     fn by_key(&mut self, key: LinkKey) -> Vec<Slot> {
@@ -105,7 +121,7 @@ impl<'a> Resolver<'a> {
                 && to.as_ref().is_none_or(|nodes| nodes.contains(&remote))
                 && target.local_id.is_none_or(|id| self.ends(slot).local_id == Some(id))
         });
-        seeds.sort_unstable_by_key(|&slot| (layer(&self.key(slot)), self.key(slot)));
+        seeds.sort_unstable_by_key(|&slot| (self.layer(slot), self.key(slot)));
         let Some(&first) = seeds.first() else { return Err(ResolveError::NoLink) };
         let ambiguous = |resolver: &Self, slots: [Slot; 2]| {
             ResolveError::AmbiguousLink(slots.map(|slot| resolver.key(slot)).into())
@@ -137,8 +153,7 @@ impl<'a> Resolver<'a> {
             }
         }
         // Unnumbered links borrow one address.
-        let layer_of = |slot| layer(&self.key(slot));
-        for pair in seeds.windows(2).filter(|pair| layer_of(pair[0]) == layer_of(pair[1])) {
+        for pair in seeds.windows(2).filter(|pair| self.layer(pair[0]) == self.layer(pair[1])) {
             let [one, other] = [pair[0], pair[1]].map(|slot| self.ends(slot));
             let ids_differ =
                 one.local_id.zip(other.local_id).is_some_and(|(one, other)| one != other);
@@ -165,8 +180,9 @@ impl<'a> Resolver<'a> {
         let outgoing = nodes.iter().flat_map(|&node| self.index.get(IndexKey::Node(node)));
         let (to_neighbor, others): (Vec<Slot>, Vec<Slot>) =
             outgoing.partition(|&slot| neighbor.contains(&self.key(slot).remote));
-        let is_alone = |key: &LinkKey| {
-            to_neighbor.iter().filter(|&&slot| layer(&self.key(slot)) == layer(key)).count() == 1
+        let own_layer = layer(key, ends);
+        let is_alone = |layer: Layer| {
+            to_neighbor.iter().filter(|&&slot| self.layer(slot) == layer).count() == 1
         };
         // Each protocol has its own pseudonode for a LAN.
         let on_lan =
@@ -177,9 +193,12 @@ impl<'a> Resolver<'a> {
             let same_protocol = other.local.protocol == key.local.protocol;
             // A LAN's pseudonode changes with its designated router.
             let is_renamed = !exists && key.remote.is_pseudonode() && other.remote.is_pseudonode();
-            (layer(&other) != layer(key) || is_renamed)
+            (self.layer(slot) != own_layer || is_renamed)
                 && ends.shares_interface(self.ends(slot), same_protocol).unwrap_or_else(|| {
-                    exists && neighbor.contains(&other.remote) && is_alone(key) && is_alone(&other)
+                    exists
+                        && neighbor.contains(&other.remote)
+                        && is_alone(own_layer)
+                        && is_alone(self.layer(slot))
                 })
         };
         candidates.filter(is_copy).collect()
@@ -193,7 +212,15 @@ impl<'a> Resolver<'a> {
                 Ok(self.router(&key))
             }
             [[node, ..]] => Ok(self.router(node)),
-            _ => Err(ResolveError::AmbiguousRouter(name.to_owned())),
+            ref several => {
+                let describe = |nodes: &&[NodeKey]| {
+                    format!("{} = {}", nodes[0], self.routers.label(&nodes[0]))
+                };
+                Err(ResolveError::AmbiguousRouter(
+                    name.to_owned(),
+                    several.iter().map(describe).collect(),
+                ))
+            }
         }
     }
 
@@ -207,14 +234,26 @@ impl<'a> Resolver<'a> {
         self.links.table.entry(slot).key
     }
 
+    /// The link's key, and the others under which sources advertise it.
+    pub fn keys(&self, slot: Slot) -> impl Iterator<Item = LinkKey> {
+        [self.key(slot)].into_iter().chain(self.links.table.entry(slot).aliases())
+    }
+
+    fn layer(&self, slot: Slot) -> Layer {
+        layer(&self.key(slot), self.ends(slot))
+    }
+
     fn ends(&self, slot: Slot) -> &'a LinkEnds {
         &self.links.table.entry(slot).observed.ends
     }
 }
 
-/// A link's local node and topology. Each layer has at most one copy of a physical link.
-fn layer(key: &LinkKey) -> (NodeKey, u16) {
-    (key.local, key.topology)
+/// A link's local node, its topology, and whether it is a peer-adjacency link rather than a peer-node
+/// link (RFC 9086). Each layer has at most one copy of a physical link.
+type Layer = (NodeKey, u16, bool);
+
+fn layer(key: &LinkKey, ends: &LinkEnds) -> Layer {
+    (key.local, key.topology, key.local.protocol == Protocol::BGP && ends.local_id.is_some())
 }
 
 fn sorted<T: Ord>(mut items: Vec<T>) -> Vec<T> {

@@ -53,9 +53,10 @@ fn two_way_is_decided_for_each_of_several_parallel_links() {
 fn links_past_the_limit_for_two_nodes_are_refused_and_counted() {
     let (mut lab, a) = Lab::with_peer();
     let numbered = |id| {
-        let advert = link(|_| {});
+        let mut advert = link(|_| {});
         let key = LinkKey { local_end: LocalEnd::LinkId(id), ..advert.key };
-        Observation::Link(Advert { key, ..advert })
+        link_mut(&mut advert).ends = key.local_end.into();
+        Observation::Link(Advert { key, copy_id: id.into(), ..advert })
     };
     lab.send(&a, Event::Observed((0..514).map(numbered).collect()));
     assert_eq!(lab.ted.snapshot().links.count(), 512);

@@ -1,10 +1,12 @@
 //! Tests of the TED as a whole, on a clock that they control.
 
+mod borders;
 mod damping;
 mod damping_rules;
 mod identity;
 mod merging;
 mod overlays;
+mod producers;
 mod reloads;
 mod restarts;
 mod sessions;
@@ -103,6 +105,16 @@ impl Lab {
         render::full_snapshot(&self.ted.snapshot(), view).links
     }
 
+    fn set(&mut self, source: &Arc<Source>, overlay: Overlay) -> Option<ResolveError> {
+        let unresolved = self.ted.set_overlay(source, overlay, self.now).unwrap();
+        self.ted.commit(self.now);
+        unresolved
+    }
+
+    fn drained(&self) -> Vec<bool> {
+        self.links(View::Announced).iter().map(|link| link.drained).collect()
+    }
+
     /// The only link, as announced.
     fn link(&self) -> api::Link {
         let [link] = self.links(View::Announced).try_into().unwrap();
@@ -127,6 +139,11 @@ impl Lab {
 fn source(name: char, edit: impl FnOnce(&mut SourceSettings)) -> Arc<Source> {
     let mut settings = settings(name);
     edit(&mut settings);
+    Source::new(settings, Now::START.wall)
+}
+
+fn overlay_source(kind: SourceKind) -> Arc<Source> {
+    let settings = SourceSettings::new(SourceId::Publisher, kind, format!("{kind:?}"));
     Source::new(settings, Now::START.wall)
 }
 

@@ -5,11 +5,6 @@ use proptest::prelude::*;
 use super::*;
 use crate::model::{LrbuInputs, ObjectKind, OverlayParts};
 
-fn overlay_source(kind: SourceKind) -> Arc<Source> {
-    let settings = SourceSettings::new(SourceId::Publisher, kind, format!("{kind:?}"));
-    Source::new(settings, Now::START.wall)
-}
-
 fn by_id(advert: &Advert<LinkKey, Link>) -> LinkTarget {
     LinkTarget { key: Some(advert.key), ..LinkTarget::default() }
 }
@@ -44,12 +39,6 @@ fn router(number: u8) -> Vec<Observation> {
 }
 
 impl Lab {
-    fn set(&mut self, source: &Arc<Source>, overlay: Overlay) -> Option<ResolveError> {
-        let unresolved = self.ted.set_overlay(source, overlay, self.now).unwrap();
-        self.ted.commit(self.now);
-        unresolved
-    }
-
     fn clear(&mut self, source: &Arc<Source>, target: &LinkTarget) -> usize {
         let cleared = self.ted.clear_overlay(source, target, OverlayParts::all(), self.now);
         self.ted.commit(self.now);

@@ -266,7 +266,7 @@ fn labels(all: &[u32]) -> Vec<EroSubobject> {
 
 /// The routers or labels of a message's first ERO, or "none".
 #[track_caller]
-fn route_of(message: &Message) -> String {
+pub fn route_of(message: &Message) -> String {
     let step = |step: &EroSubobject| match step {
         EroSubobject::Hop { hop: Hop::Prefix(host), is_loose: false } => {
             host.to_string().split('.').nth(1).unwrap().to_owned()
