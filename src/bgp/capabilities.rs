@@ -3,15 +3,38 @@
 use super::{PeerSettings, session::CloseReason};
 use crate::wire::bgp::{GracefulRestart, Open};
 
-pub const NO_FAMILY_HINT: &str = "the peer does not offer the BGP-LS family (AFI 16388, SAFI 71), \
-    so it will send nothing: activate link-state for this neighbour on the router";
+/// The hint for a peer or a consumer without the link-state family.
+pub fn no_family_hint(settings: &PeerSettings) -> &'static str {
+    match settings.feed {
+        None => {
+            "the peer does not offer the BGP-LS family (AFI 16388, SAFI 71), so it will send \
+             nothing: activate link-state for this neighbour on the router"
+        }
+        Some(_) => {
+            "the consumer does not offer the BGP-LS family (AFI 16388, SAFI 71), so it gets \
+             nothing: activate link-state for this neighbour there"
+        }
+    }
+}
 
-pub fn local_open(settings: &PeerSettings) -> Open {
+/// tedd's OPEN. `is_first` says that there has been no session with the peer since the start.
+pub fn local_open(settings: &PeerSettings, is_first: bool) -> Open {
     let seconds = settings.stale_time.as_secs().try_into().unwrap_or(u16::MAX);
+    let is_consumer = settings.is_consumer();
+    let keeps_routes = is_consumer && seconds > 0;
+    // tedd forwards nothing, so no restart loses forwarding state. Without that flag, a consumer would
+    // drop its table as soon as the session is back, while the TED may still be syncing.
+    let graceful_restart = GracefulRestart {
+        has_family: keeps_routes || !is_consumer,
+        seconds,
+        has_restarted: keeps_routes && is_first,
+        has_forwarding_state: keeps_routes,
+    };
     Open {
         extended_messages: true,
-        graceful_restart: Some(GracefulRestart { has_family: true, seconds }),
-        add_path_receive: true,
+        graceful_restart: Some(graceful_restart),
+        route_refresh: is_consumer,
+        add_path_receive: !is_consumer,
         ..Open::new(settings.local_asn, settings.router_id, settings.hold_time)
     }
 }
@@ -41,13 +64,17 @@ pub fn describe_open(open: &Open) -> String {
 /// Lists the parameters of the session that the peer's `open` has led to.
 pub fn describe_session(open: &Open, settings: &PeerSettings) -> Vec<String> {
     let hold_time = open.hold_time.min(settings.hold_time);
-    let mut parts = describe(open, hold_time, &[(open.add_path_send, "ADD-PATH")]);
+    let optional = match settings.feed {
+        None => (open.add_path_send, "ADD-PATH"),
+        Some(_) => (open.route_refresh, "route refresh"),
+    };
+    let mut parts = describe(open, hold_time, &[optional]);
     parts.extend(settings.password.is_some().then(|| "TCP-MD5".to_owned()));
     parts.extend(settings.ttl_security.is_some().then(|| "TTL security".to_owned()));
     parts
 }
 
-fn describe(open: &Open, hold_time: u16, add_path: &[(bool, &str)]) -> Vec<String> {
+fn describe(open: &Open, hold_time: u16, optional: &[(bool, &str)]) -> Vec<String> {
     let mut parts = vec![
         format!("AS {}", crate::model::text::as_number(open.asn)),
         format!("router id {}", open.router_id),
@@ -55,7 +82,7 @@ fn describe(open: &Open, hold_time: u16, add_path: &[(bool, &str)]) -> Vec<Strin
     ];
     let capabilities = [
         &[(open.link_state, "BGP-LS"), (open.graceful_restart.is_some(), "graceful restart")],
-        add_path,
+        optional,
         &[(open.extended_messages, "extended messages")],
     ];
     let offered = capabilities.concat().into_iter().filter(|(is_offered, _)| *is_offered);

@@ -2,9 +2,9 @@
 
 use std::{collections::VecDeque, fmt, sync::Arc};
 
-use super::default_asn::DefaultAsn;
+use super::{default_asn::DefaultAsn, own_routes::OwnRoute};
 use crate::{
-    model::{Now, ObjectKind, Observation, text::counted},
+    model::{Fault, FaultKind, Now, ObjectKind, Observation, text::counted},
     ted::{Event, Session, Source, SourceEvent},
     wire::{
         bgp::{self, Update},
@@ -81,6 +81,34 @@ impl Inbound {
             self.session.source.record_fault(&fault, now);
         }
         Ok(())
+    }
+
+    /// Refuses the pending announcements from `start` on, which are tedd's own. Each still replaces the
+    /// peer's earlier route for its NLRI.
+    pub fn refuse(
+        &mut self,
+        start: usize,
+        cause: OwnRoute,
+        events: &mut VecDeque<SourceEvent>,
+        now: Now,
+    ) {
+        let pending = &mut self.decoded.observations;
+        let refused =
+            pending.extract_if(start.min(pending.len()).., |object| !object.is_withdrawal());
+        let refused = Vec::from_iter(refused.map(|object| object.withdrawal()));
+        if refused.is_empty() {
+            return;
+        }
+        for object in &refused {
+            let fault =
+                Fault { object: Some(object.key()), ..Fault::new(FaultKind::OwnRoute, cause) };
+            self.session.source.record_fault(&fault, now);
+        }
+        self.flush(events);
+        match events.back_mut().filter(|last| Arc::ptr_eq(&last.session, &self.session)) {
+            Some(SourceEvent { event: Event::Replaced(earlier), .. }) => earlier.extend(refused),
+            _ => events.push_back(self.session.event(Event::Replaced(refused))),
+        }
     }
 
     /// The objects that have been decoded since the last flush.

@@ -5,7 +5,7 @@ use std::{future::poll_fn, io, net::SocketAddr, task::Poll};
 use socket2::SockRef;
 use tokio::net::{TcpListener, TcpStream};
 
-use super::{PeerSettings, Settings, socket::set_keys};
+use super::{Settings, socket::set_keys};
 use crate::util::tcp;
 
 pub struct Listener<S = TcpListener> {
@@ -21,7 +21,7 @@ impl Listener<std::net::TcpListener> {
             settings.listen.iter().any(|other| other.is_ipv4() && other.port() == address.port());
         let dual_stack = address.is_ipv6() && address.ip().is_unspecified() && !has_ipv4_listener;
         let socket = tcp::listen("BGP", address, dual_stack, |socket| {
-            set_keys(socket, address.is_ipv6(), dual_stack, &[], &settings.peers)
+            set_keys(socket, address.is_ipv6(), dual_stack, &Settings::default(), settings)
         })?;
         Ok(Self { address, dual_stack, socket })
     }
@@ -38,7 +38,7 @@ impl Listener<std::net::TcpListener> {
 }
 
 impl Listener {
-    fn rekey(&self, old: &[PeerSettings], new: &[PeerSettings]) -> io::Result<()> {
+    fn rekey(&self, old: &Settings, new: &Settings) -> io::Result<()> {
         set_keys(&SockRef::from(&self.socket), self.address.is_ipv6(), self.dual_stack, old, new)
     }
 }
@@ -50,9 +50,9 @@ pub fn reconfigure(all: &mut Vec<Listener>, old: &Settings, new: &Settings) -> i
     let added = added.map(start).collect::<io::Result<Vec<_>>>()?;
     let is_kept = |listener: &Listener| new.listen.contains(&listener.address);
     let mut kept = all.iter().filter(|listener| is_kept(listener));
-    if let Err(error) = kept.try_for_each(|listener| listener.rekey(&old.peers, &new.peers)) {
+    if let Err(error) = kept.try_for_each(|listener| listener.rekey(old, new)) {
         // Restoring the old keys should not fail, as the kernel has accepted them before.
-        all.iter().for_each(|listener| drop(listener.rekey(&new.peers, &old.peers)));
+        all.iter().for_each(|listener| drop(listener.rekey(new, old)));
         return Err(error);
     }
     all.retain(is_kept);

@@ -1,11 +1,10 @@
-//! The state machine of one peer: it opens connections, and chooses among those that collide
-//! (RFC 4271 sections 6.8 and 8, RFC 4724 section 4.2). It has no socket and no clock.
+//! The state machine of one peer or consumer: it opens connections, and chooses among those that
+//! collide (RFC 4271 sections 6.8 and 8, RFC 4724 section 4.2). It has no socket and no clock.
 
 use std::{collections::VecDeque, fmt, io, sync::Arc};
 
 use super::{
-    DefaultAsn, Inbound, PathIds, PeerSettings,
-    capabilities::{self, NO_FAMILY_HINT},
+    DefaultAsn, Inbound, OwnRoute, PathIds, PeerSettings, capabilities,
     retry::ConnectRetry,
     session::{CloseReason, Connection, ConnectionId, Received, SessionState},
 };
@@ -39,16 +38,22 @@ pub enum ConnectError {
 
 pub struct Peer {
     pub(super) settings: Arc<PeerSettings>,
-    source: Arc<Source>,
+    pub(super) source: Arc<Source>,
     /// The state of the most advanced connection, or else that of `retry`.
     state: SessionState,
     connections: Vec<Connection>,
     next_id: ConnectionId,
     retry: ConnectRetry,
-    /// Takes the UPDATEs of the established session, if the peer has BGP-LS.
+    /// Takes the UPDATEs of the established session, if the peer has BGP-LS and is no consumer.
     inbound: Option<Inbound>,
     /// The last NOTIFICATION since a session was up. It explains more than the failures after it.
     last_notification: Option<String>,
+    /// The established session has asked for tedd's routes again.
+    pub(super) wants_refresh: bool,
+    /// The UPDATEs that a consumer has sent, other than End-of-RIB.
+    pub(super) dropped_updates: u64,
+    /// A session has ended because the peer could not read an NLRI or an optional attribute.
+    pub(super) has_refused_update: bool,
     actions: VecDeque<Action>,
     /// The events that have yet to be sent to the TED.
     pub events: VecDeque<SourceEvent>,
@@ -65,6 +70,9 @@ impl Peer {
             next_id: 0,
             inbound: None,
             last_notification: None,
+            wants_refresh: false,
+            dropped_updates: 0,
+            has_refused_update: false,
             actions: VecDeque::new(),
             events: VecDeque::new(),
         };
@@ -77,8 +85,17 @@ impl Peer {
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
-        let timers = self.connections.iter().flat_map(|c| [c.hold_deadline(), c.keepalive_at]);
+        let send_hold_time = self.settings.send_hold_time;
+        let timers = self.connections.iter().flat_map(|c| {
+            [c.hold_deadline(), c.keepalive_at, c.send_hold_deadline(send_hold_time)]
+        });
         timers.chain([self.retry.connect_at]).flatten().min()
+    }
+
+    /// The established connection, and the peer's OPEN on it.
+    pub fn session(&self) -> Option<(ConnectionId, &Open)> {
+        let connection = self.established()?;
+        Some((connection.id, connection.peer_open.as_ref()?))
     }
 
     /// The TED's record of the established session.
@@ -104,8 +121,11 @@ impl Peer {
         if let Some(oldest) = oldest.filter(|_| self.connections.len() >= MAX_CONNECTIONS) {
             self.close(oldest, CloseReason::Collision, now);
         }
+        let is_first = self.source.health().sessions == 0;
+        let open = capabilities::local_open(&self.settings, is_first);
+        connection.asked_to_keep_routes =
+            open.graceful_restart.is_some_and(|restart| restart.has_forwarding_state);
         self.connections.push(connection);
-        let open = capabilities::local_open(&self.settings);
         self.log_open("sent", &open);
         self.actions.push_back(Action::Send(id, open.encode()));
         self.update_state(now);
@@ -153,6 +173,13 @@ impl Peer {
         }
     }
 
+    /// Runs the send hold timer (RFC 9687), from what an attempt to write has achieved.
+    pub fn handle_flush(&mut self, id: ConnectionId, has_written: bool, is_done: bool, now: Now) {
+        let Some(connection) = find(&mut self.connections, id) else { return };
+        let since = connection.blocked_since.filter(|_| !has_written).unwrap_or(now.tick);
+        connection.blocked_since = (!is_done).then_some(since);
+    }
+
     /// Restarts the hold timers, for when it is tedd that has not been reading.
     pub fn restart_hold_timers(&mut self, now: Now) {
         self.connections.iter_mut().for_each(|connection| connection.last_received = now.tick);
@@ -171,6 +198,16 @@ impl Peer {
             let timeout = silent.hold_timeout().unwrap_or_default();
             let reason = CloseReason::HoldTimerExpired { state: silent.state, timeout };
             self.close(silent.id, reason, now);
+        }
+        let setting = self.settings.send_hold_time;
+        while let Some(stuck) =
+            self.connections.iter().find(|c| is_due(c.send_hold_deadline(setting)))
+        {
+            self.close(
+                stuck.id,
+                CloseReason::SendHoldTimerExpired(stuck.send_hold_time(setting)),
+                now,
+            );
         }
         for connection in self.connections.iter_mut().filter(|c| is_due(c.keepalive_at)) {
             connection.restart_keepalive_timer(now.tick);
@@ -204,10 +241,15 @@ impl Peer {
         }
     }
 
-    /// Closes all connections without telling the TED.
+    /// Closes all connections without telling the TED. A consumer that would keep its routes gets
+    /// no Cease, since that would make it drop them.
     pub fn shut_down(&mut self) {
         for connection in std::mem::take(&mut self.connections) {
-            self.disconnect(&connection, &CloseReason::Shutdown);
+            let reason = match connection.keeps_routes() {
+                true => CloseReason::GracefulShutdown,
+                false => CloseReason::Shutdown,
+            };
+            self.disconnect(&connection, &reason);
         }
         self.enter(SessionState::Idle);
     }
@@ -227,6 +269,10 @@ impl Peer {
             let over_limit = matches!(reason, CloseReason::OverLimit { .. });
             self.retry.session_ended(now.tick.since(connection.state_since), over_limit, now.tick);
             self.source.health().negotiated.clear();
+            self.wants_refresh = false;
+            if let CloseReason::NotificationReceived(notification) = &reason {
+                self.has_refused_update |= notification.code == Code::BAD_OPTIONAL_ATTRIBUTE;
+            }
             if let Some(inbound) = self.inbound.take() {
                 inbound.end(&mut self.events);
             }
@@ -247,21 +293,41 @@ impl Peer {
     ) -> Result<(), CloseReason> {
         let Some(connection) = find(&mut self.connections, id) else { return Ok(()) };
         match connection.receive(message, now.tick)? {
+            Some(Received::Update(body)) if self.settings.is_consumer() => self.drop_update(body),
             Some(Received::Update(body)) => match (&mut self.inbound, &connection.peer_open) {
                 (Some(inbound), Some(open)) => {
                     let path_ids = PathIds::negotiated(open.add_path_send);
                     let update = Update::decode(body)?;
                     let configured = self.settings.default_asn.map(DefaultAsn::Configured);
                     let asn = configured.unwrap_or(DefaultAsn::Peer(open.asn));
+                    let start = inbound.pending().len();
                     inbound.handle(&update, asn, path_ids, &mut self.events, now)?;
+                    if let Some(own) = OwnRoute::from_peer(&update, &self.settings, open) {
+                        inbound.refuse(start, own, &mut self.events, now);
+                    }
                 }
                 _ => self.source.debug("ignored an UPDATE, as BGP-LS was not negotiated"),
             },
             Some(Received::Open(open)) => self.handle_open(id, open, now)?,
+            Some(Received::Refresh) => {
+                self.source.debug("received ROUTE-REFRESH");
+                self.wants_refresh = self.settings.is_consumer();
+            }
             Some(Received::Confirmation) => self.establish(id, now),
             None => {}
         }
         Ok(())
+    }
+
+    /// Drops an UPDATE from a consumer. It is never used, so no fault in it matters.
+    fn drop_update(&mut self, body: &[u8]) {
+        // The End-of-RIB of IPv4 is an UPDATE of zeros.
+        let is_end_of_rib =
+            body == [0; 4] || Update::decode(body).is_ok_and(|update| update.is_end_of_rib());
+        if !is_end_of_rib {
+            self.source.debug("dropped an UPDATE, as a consumer's routes are not used");
+            self.dropped_updates += 1;
+        }
     }
 
     fn handle_open(&mut self, id: ConnectionId, open: Open, now: Now) -> Result<(), CloseReason> {
@@ -321,7 +387,7 @@ impl Peer {
         self.source.info(format_args!("session established: {}", parameters.join(", ")));
         self.source.health().negotiated = parameters;
         self.update_state(now);
-        if open.link_state {
+        if open.link_state && !self.settings.is_consumer() {
             let graceful = open.graceful_restart.is_some();
             self.inbound =
                 Some(Inbound::begin(Arc::clone(&self.source), graceful, &mut self.events));
@@ -366,10 +432,11 @@ impl Peer {
     }
 
     fn update_family_hint(&self, has_link_state: bool, now: Now) {
-        let hints = Vec::from_iter((!has_link_state).then(|| NO_FAMILY_HINT.to_owned()));
+        let hint = capabilities::no_family_hint(&self.settings);
+        let hints = Vec::from_iter((!has_link_state).then(|| hint.to_owned()));
         let before = std::mem::replace(&mut self.source.health().hints, hints);
-        if !has_link_state && before != [NO_FAMILY_HINT] {
-            self.source.warn(NO_FAMILY_HINT, now);
+        if !has_link_state && before != [hint] {
+            self.source.warn(hint, now);
         }
     }
 

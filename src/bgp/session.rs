@@ -11,6 +11,8 @@ use crate::{
 /// The hold time until one is negotiated. RFC 4271 suggests four minutes, but no new attempt to
 /// connect starts while tedd waits.
 const INITIAL_HOLD_TIME: Duration = Duration::from_secs(60);
+/// The least default for the send hold time (RFC 9687 section 6).
+const SEND_HOLD_TIME: Duration = Duration::from_secs(480);
 
 /// The states of RFC 4271 section 8.2.2. A [`Connection`] is in one of the last three.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,6 +53,10 @@ pub struct Connection {
     pub hold_time: Duration,
     pub last_received: Tick,
     pub keepalive_at: Option<Tick>,
+    /// Since when messages have been waiting, and the socket has taken none of their bytes.
+    pub blocked_since: Option<Tick>,
+    /// tedd's OPEN has asked the peer to keep its routes over a restart.
+    pub asked_to_keep_routes: bool,
     /// The start of a message whose end has not arrived.
     pub partial_message: Vec<u8>,
 }
@@ -62,6 +68,8 @@ pub enum Received<'a> {
     Confirmation,
     /// The body of an UPDATE.
     Update(&'a [u8]),
+    /// A ROUTE-REFRESH for the link-state family.
+    Refresh,
 }
 
 impl Connection {
@@ -77,6 +85,8 @@ impl Connection {
             hold_time: Duration::ZERO,
             last_received: now,
             keepalive_at: None,
+            blocked_since: None,
+            asked_to_keep_routes: false,
             partial_message: Vec::new(),
         }
     }
@@ -91,7 +101,9 @@ impl Connection {
         self.last_received = now;
         match (self.state, message.kind) {
             (Established, Type::Update) => Ok(Some(Received::Update(message.body))),
-            // tedd has no routes to send again.
+            (Established, Type::RouteRefresh) if bgp::is_link_state_refresh(message.body) => {
+                Ok(Some(Received::Refresh))
+            }
             (Established, Type::Keepalive | Type::RouteRefresh) => Ok(None),
             (OpenConfirm, Type::Keepalive) => Ok(Some(Received::Confirmation)),
             (OpenSent, Type::Open) => Ok(Some(Received::Open(Open::decode(message.body)?))),
@@ -132,28 +144,60 @@ impl Connection {
     pub fn hold_deadline(&self) -> Option<Tick> {
         self.hold_timeout().map(|timeout| self.last_received + timeout)
     }
+
+    /// How long the peer may take no bytes, given the `setting`. Zero means for ever.
+    pub fn send_hold_time(&self, setting: Option<Duration>) -> Duration {
+        setting.unwrap_or(SEND_HOLD_TIME.max(2 * self.hold_time))
+    }
+
+    pub fn send_hold_deadline(&self, setting: Option<Duration>) -> Option<Tick> {
+        let time = Some(self.send_hold_time(setting)).filter(|time| !time.is_zero())?;
+        Some(self.blocked_since? + time)
+    }
+
+    /// Whether the peer would keep tedd's routes if the connection ended without a NOTIFICATION.
+    pub fn keeps_routes(&self) -> bool {
+        let is_helper = self.peer_open.as_ref().is_some_and(|open| open.graceful_restart.is_some());
+        self.asked_to_keep_routes && is_helper
+    }
 }
 
 /// Why a connection is closed.
 #[derive(Debug)]
 pub enum CloseReason {
     InvalidMessage(bgp::DecodeError),
-    UnexpectedMessage { kind: Type, state: SessionState },
-    BadPeerAs { asn: u32, expected: u32 },
+    UnexpectedMessage {
+        kind: Type,
+        state: SessionState,
+    },
+    BadPeerAs {
+        asn: u32,
+        expected: u32,
+    },
     BadHoldTime(u16),
     ZeroRouterId,
     DuplicateRouterId(Ipv4Addr),
-    HoldTimerExpired { state: SessionState, timeout: Duration },
+    HoldTimerExpired {
+        state: SessionState,
+        timeout: Duration,
+    },
+    SendHoldTimerExpired(Duration),
     Collision,
-    OverLimit { max_objects: u32, cause: String },
+    OverLimit {
+        max_objects: u32,
+        cause: String,
+    },
     HeldDown,
     Reconfigured,
     Deconfigured,
     Shutdown,
+    /// tedd is stopping, and leaves its routes with the consumer (RFC 4724 section 4.2).
+    GracefulShutdown,
     NotificationReceived(Notification),
-    PeerRestarted { router_id: Ipv4Addr },
+    PeerRestarted {
+        router_id: Ipv4Addr,
+    },
     ClosedByPeer,
-    SendBufferFull,
     Io(io::Error),
 }
 
@@ -175,6 +219,7 @@ impl CloseReason {
             Self::BadHoldTime(_) => Code::BAD_HOLD_TIME,
             Self::ZeroRouterId | Self::DuplicateRouterId(_) => Code::BAD_IDENTIFIER,
             Self::HoldTimerExpired { .. } => Code::HOLD_TIMER_EXPIRED,
+            Self::SendHoldTimerExpired(_) => Code::SEND_HOLD_TIMER_EXPIRED,
             Self::Collision => Code::COLLISION,
             Self::OverLimit { max_objects, .. } => {
                 // RFC 4486 section 4: the family and the limit.
@@ -188,7 +233,7 @@ impl CloseReason {
             Self::NotificationReceived(_)
             | Self::PeerRestarted { .. }
             | Self::ClosedByPeer
-            | Self::SendBufferFull
+            | Self::GracefulShutdown
             | Self::Io(_) => return None,
         };
         Some(Notification { code, data })
@@ -232,19 +277,25 @@ impl fmt::Display for CloseReason {
                 let what = if *state == SessionState::OpenSent { "no OPEN" } else { "nothing" };
                 write!(f, "the peer sent {what} for {}s", timeout.as_secs())
             }
+            Self::SendHoldTimerExpired(time) => {
+                write!(f, "the peer read nothing for {}s", time.as_secs())
+            }
             Self::Collision => f.write_str("the peer has another connection"),
             Self::OverLimit { cause, .. } => f.write_str(cause),
             Self::HeldDown => f.write_str("the peer's last sessions exceeded max_objects"),
             Self::Reconfigured => f.write_str("the peer's settings have changed"),
             Self::Deconfigured => f.write_str("the peer is no longer in the settings"),
             Self::Shutdown => f.write_str("tedd is stopping"),
+            Self::GracefulShutdown => {
+                f.write_str("tedd is stopping, and the consumer keeps its routes")
+            }
             Self::NotificationReceived(notification) => write!(f, "received {notification}"),
             Self::PeerRestarted { router_id } => write!(
                 f,
                 "the peer restarted: a new session from router id {router_id} replaced this one"
             ),
             Self::ClosedByPeer => f.write_str("the peer closed the connection"),
-            Self::SendBufferFull => f.write_str("the peer has stopped reading from the connection"),
+
             Self::Io(error) => write!(f, "the connection broke: {error}"),
         }
     }

@@ -9,7 +9,7 @@ use libc::{IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP};
 use socket2::{SockRef, Socket};
 use tokio::net::{TcpSocket, TcpStream};
 
-use super::{PeerSettings, session::CloseReason};
+use super::{PeerSettings, Settings};
 use crate::util::{
     sockopt::{self, set_number},
     tcp::{self, new_socket, set_key},
@@ -28,14 +28,15 @@ pub fn set_keys(
     socket: &Socket,
     is_ipv6: bool,
     dual_stack: bool,
-    old: &[PeerSettings],
-    new: &[PeerSettings],
+    old: &Settings,
+    new: &Settings,
 ) -> io::Result<()> {
-    if new.iter().any(|peer| peer.ttl_security.is_some()) {
+    if new.entries().any(|peer| peer.ttl_security.is_some()) {
         set_number(socket, IPPROTO_TCP, libc::TCP_SAVE_SYN, 1)?;
     }
-    let [old, new] = [old, new].map(|peers| {
-        let keys = peers.iter().filter_map(|peer| Some((peer.address, peer.password.as_ref()?)));
+    let [old, new] = [old, new].map(|settings| {
+        let keys =
+            settings.entries().filter_map(|peer| Some((peer.address, peer.password.as_ref()?)));
         Vec::from_iter(keys)
     });
     tcp::rekey(socket, is_ipv6, dual_stack, &old, &new)
@@ -67,17 +68,6 @@ pub fn enforce_ttl(stream: &TcpStream, from: IpAddr, peer: &PeerSettings) -> Res
     // With SYN cookies the kernel keeps no SYN. The packets after it are checked all the same.
     let ttl = if from.is_ipv4() { headers[8] } else { headers[7] };
     if length > 0 && ttl < min_ttl { Err(TtlError::TooLow { ttl, min_ttl }) } else { Ok(()) }
-}
-
-/// Sends a message without waiting. tedd sends so little that a full buffer means a peer that has
-/// not read for hours.
-pub fn send(stream: &TcpStream, message: &[u8]) -> Result<(), CloseReason> {
-    match SockRef::from(stream).send_with_flags(message, libc::MSG_NOSIGNAL) {
-        Ok(sent) if sent == message.len() => Ok(()),
-        // A peer that has closed may have sent more first, so the error is left for a read to find.
-        Err(error) if error.kind() != io::ErrorKind::WouldBlock => Ok(()),
-        _ => Err(CloseReason::SendBufferFull),
-    }
 }
 
 fn set_min_ttl(socket: &Socket, peer: IpAddr, ttl: u8) -> io::Result<()> {

@@ -1,4 +1,5 @@
-//! Runs a task for each peer in the settings, and hands it the connections from its address.
+//! Runs a task for each peer and consumer in the settings, and hands it the connections from its
+//! address. Consumers share a thread of their own, so that encoding delays no peer.
 
 use std::{
     cmp::Reverse,
@@ -9,20 +10,23 @@ use std::{
 
 use tokio::{
     net::TcpStream,
+    runtime::Runtime,
     sync::{mpsc, oneshot, watch},
     task::JoinSet,
 };
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    PeerSettings, Settings,
+    MAX_CONSUMERS, PeerSettings, Settings,
+    feed::Feed,
     listener::{self, Listener},
+    outbound::Consumers,
+    registry::{Registry, SinglePeers, source_settings},
     socket, task,
 };
 use crate::{
     ted::{
-        EventSender, MAX_SOURCES, Source, SourceId, SourceKind, SourceSettings, SourceState,
-        Sources, TedHandle,
+        EventSender, MAX_SOURCES, SnapshotCell, Source, SourceId, SourceState, Sources, TedHandle,
     },
     util::{Refusals, clock, log::Part},
 };
@@ -30,57 +34,67 @@ use crate::{
 /// New settings, and the channel for the result. After an error, the old settings stay in force.
 pub type ReloadRequest = (Settings, oneshot::Sender<io::Result<()>>);
 
-/// The sources of peers with a single address, each with the index of its entry in the settings.
-type SinglePeers = Vec<(usize, Arc<Source>)>;
-
 /// The speaker with its ports bound, before it runs.
 pub struct Speaker {
     listeners: Vec<Listener<std::net::TcpListener>>,
     settings: Settings,
     single_peers: SinglePeers,
-    sources: Arc<Sources>,
+    registry: Registry,
 }
 
 impl Speaker {
     pub fn bind(settings: Settings, sources: Arc<Sources>) -> io::Result<Self> {
         let bind = |&address| Listener::bind(address, &settings);
         let listeners = settings.listen.iter().map(bind).collect::<io::Result<_>>()?;
-        let single_peers = register_entries(&settings.peers, 0..settings.peers.len(), &sources);
-        Ok(Self { listeners, settings, single_peers, sources })
+        let registry = Registry { sources, consumers: Arc::default() };
+        let entries = Vec::from_iter(settings.entries().cloned());
+        let single_peers = registry.add_entries(&entries, 0..entries.len());
+        Ok(Self { listeners, settings, single_peers, registry })
+    }
+
+    pub fn consumers(&self) -> Arc<Consumers> {
+        Arc::clone(&self.registry.consumers)
     }
 
     pub fn addresses(&self) -> Vec<SocketAddr> {
         self.listeners.iter().filter_map(|listener| listener.local_address().ok()).collect()
     }
 
-    /// Runs until `stop`, and then ends every session with a Cease.
+    /// Runs until `stop`, and then ends every session.
     pub async fn run(
         self,
         events: EventSender,
         ted_handle: TedHandle,
+        snapshots: Arc<SnapshotCell>,
         mut reloads: mpsc::Receiver<ReloadRequest>,
         stop: CancellationToken,
     ) -> io::Result<()> {
-        let Self { listeners, settings, single_peers, sources } = self;
+        let Self { listeners, mut settings, single_peers, registry } = self;
         let mut listeners =
             listeners.into_iter().map(Listener::start).collect::<io::Result<Vec<_>>>()?;
         let mut manager = PeerManager {
-            rejections: Refusals::new(Part::Bgp, Arc::clone(&sources.hints)),
-            settings,
-            sources,
+            rejections: Refusals::new(Part::Bgp, Arc::clone(&registry.sources.hints)),
+            entries: settings.entries().cloned().collect(),
+            registry,
+            snapshots,
             events,
+            consumer_thread: ConsumerThread::default(),
             peers: Vec::new(),
             tasks: JoinSet::new(),
         };
+        manager.consumer_thread.start_for(&settings)?;
         manager.spawn_single_peers(single_peers);
         loop {
             tokio::select! {
                 () = stop.cancelled() => break,
                 Some(ended) = manager.tasks.join_next() => ended?,
-                Some((settings, reply)) = reloads.recv() => {
-                    let result = listener::reconfigure(&mut listeners, &manager.settings, &settings);
+                Some((new, reply)) = reloads.recv() => {
+                    let started = manager.consumer_thread.start_for(&new);
+                    let result =
+                        started.and_then(|()| listener::reconfigure(&mut listeners, &settings, &new));
                     if result.is_ok() {
-                        manager.reconfigure(settings, &ted_handle).await;
+                        settings = new;
+                        manager.reconfigure(&settings, &ted_handle).await;
                     }
                     drop(reply.send(result));
                 }
@@ -97,8 +111,11 @@ impl Speaker {
 }
 
 struct PeerManager {
-    settings: Settings,
-    sources: Arc<Sources>,
+    /// The entries of the peers, and then those of the consumers.
+    entries: Vec<PeerSettings>,
+    registry: Registry,
+    snapshots: Arc<SnapshotCell>,
+    consumer_thread: ConsumerThread,
     events: EventSender,
     peers: Vec<PeerHandle>,
     tasks: JoinSet<()>,
@@ -111,17 +128,17 @@ struct PeerHandle {
     entry: usize,
     address: IpAddr,
     source: Arc<Source>,
-    connections: mpsc::Sender<TcpStream>,
+    connections: mpsc::Sender<std::net::TcpStream>,
     /// The peer's current settings, or `None` once it has been removed from them.
     settings: watch::Sender<Option<Arc<PeerSettings>>>,
 }
 
 impl PeerManager {
     fn handle_connection(&mut self, stream: TcpStream, from: IpAddr) {
-        let Some(entry) = best_entry(&self.settings.peers, from) else {
+        let Some(entry) = best_entry(&self.entries, from) else {
             return self.reject(from, "it is not a configured peer");
         };
-        let settings = self.settings.peers[entry].clone();
+        let settings = self.entries[entry].clone();
         let known = self.find(entry, from);
         if let Err(error) = socket::enforce_ttl(&stream, from, &settings) {
             let Some(known) = known else { return self.reject(from, &error.to_string()) };
@@ -129,15 +146,18 @@ impl PeerManager {
             self.peers[known].source.debug(&error);
             return self.peers[known].source.record_error(error, clock::now());
         }
-        if known.is_none() && !self.make_room() {
-            return self.reject(from, &format!("there are {MAX_SOURCES} peers already"));
+        let is_consumer = settings.is_consumer();
+        let (limit, role) =
+            if is_consumer { (MAX_CONSUMERS, "consumers") } else { (MAX_SOURCES, "peers") };
+        if known.is_none() && !self.make_room(is_consumer, limit) {
+            return self.reject(from, &format!("there are {limit} {role} already"));
         }
         let index = known.unwrap_or_else(|| {
-            self.sources.hints.set(&settings.address.to_string(), None);
-            self.spawn(entry, from, add_source(&self.sources, &from.to_string(), entry, &settings))
+            self.registry.sources.hints.set(&settings.address.to_string(), None);
+            self.spawn(entry, from, self.registry.add(&from.to_string(), entry, &settings))
         });
         // A peer that connects faster than its task can answer loses the extra connections.
-        let _ = self.peers[index].connections.try_send(stream);
+        let _ = stream.into_std().map(|stream| self.peers[index].connections.try_send(stream));
     }
 
     fn reject(&mut self, from: IpAddr, reason: &str) {
@@ -150,22 +170,25 @@ impl PeerManager {
     }
 
     /// Applies new settings. A peer keeps its task and its source while an entry matches it.
-    async fn reconfigure(&mut self, settings: Settings, ted_handle: &TedHandle) {
-        let old = std::mem::replace(&mut self.settings, settings).peers;
-        old.iter().for_each(|entry| self.sources.hints.set(&entry.address.to_string(), None));
+    async fn reconfigure(&mut self, settings: &Settings, ted_handle: &TedHandle) {
+        let old = std::mem::replace(&mut self.entries, settings.entries().cloned().collect());
+        old.iter()
+            .for_each(|entry| self.registry.sources.hints.set(&entry.address.to_string(), None));
         for removed in self.reassign_entries(&old) {
             removed.source.info("the peer is no longer in the settings");
-            self.sources.remove(&removed.source);
+            self.registry.remove(&removed.source);
             removed.settings.send_replace(None);
         }
-        let new = &self.settings.peers;
+        let new = &self.entries;
         let peers_of = |entry| self.peers.iter().filter(move |peer| peer.entry == entry);
         let is_synced = |entry| peers_of(entry).any(|peer| peer.source.is_synced());
-        let unsynced = (0..new.len()).filter(|&e| !is_synced(e)).map(SourceId::BgpPeer).collect();
-        let kept = Vec::from_iter(self.peers.iter().map(|PeerHandle { entry, source, .. }| {
+        let unsynced =
+            (0..settings.peers.len()).filter(|&e| !is_synced(e)).map(SourceId::BgpPeer).collect();
+        let kept = self.peers.iter().filter(|peer| !new[peer.entry].is_consumer());
+        let kept = Vec::from_iter(kept.map(|PeerHandle { entry, source, .. }| {
             (Arc::clone(source), source_settings(source.name(), *entry, &new[*entry]))
         }));
-        let sources = Arc::clone(&self.sources);
+        let sources = Arc::clone(&self.registry.sources);
         // This fails only when the daemon is stopping.
         let _ = ted_handle
             .call(move |ted, now| ted.reconfigure_peers(&kept, unsynced, &sources, now))
@@ -176,12 +199,12 @@ impl PeerManager {
             }
         }
         let added = (0..new.len()).filter(|&entry| peers_of(entry).next().is_none());
-        self.spawn_single_peers(register_entries(new, added, &self.sources));
+        self.spawn_single_peers(self.registry.add_entries(new, added));
     }
 
     /// Gives each peer its entry in the new settings, and returns the peers that have none.
     fn reassign_entries(&mut self, old: &[PeerSettings]) -> Vec<PeerHandle> {
-        let new = &self.settings.peers;
+        let new = &self.entries;
         let mut unassigned = std::mem::take(&mut self.peers);
         // Of several peers at one address, each first looks for the entry with its own port.
         for by_port in [true, false] {
@@ -193,6 +216,8 @@ impl PeerManager {
                     true => new.iter().position(is_same),
                     false => best_entry(new, peer.address),
                 };
+                let entry = entry
+                    .filter(|&entry| new[entry].is_consumer() == old[peer.entry].is_consumer());
                 match entry.filter(|&entry| self.find(entry, peer.address).is_none()) {
                     Some(entry) => self.peers.push(PeerHandle { entry, ..peer }),
                     None => unassigned.push(peer),
@@ -204,33 +229,66 @@ impl PeerManager {
 
     fn spawn_single_peers(&mut self, peers: SinglePeers) {
         for (entry, source) in peers {
-            self.spawn(entry, self.settings.peers[entry].address.addr(), source);
+            self.spawn(entry, self.entries[entry].address.addr(), source);
         }
     }
 
     /// Starts a peer's task, and returns its index in `self.peers`.
     fn spawn(&mut self, entry: usize, address: IpAddr, source: Arc<Source>) -> usize {
         let (connections, accepted) = mpsc::channel(4);
-        let initial = Arc::new(self.settings.peers[entry].clone());
+        let initial = Arc::new(self.entries[entry].clone());
         let (settings, reloads) = watch::channel(Some(Arc::clone(&initial)));
         let events = self.events.clone();
-        self.tasks.spawn(task::run(initial, Arc::clone(&source), accepted, reloads, events));
+        let consumer = self.registry.consumers.find(&source).zip(initial.feed.clone());
+        let feed = consumer
+            .map(|(consumer, settings)| Feed::new(consumer, Arc::clone(&self.snapshots), settings));
+        let runtime = self.consumer_thread.0.as_ref().filter(|_| feed.is_some());
+        let task = task::run(initial, Arc::clone(&source), feed, accepted, reloads, events);
+        match runtime {
+            Some(runtime) => self.tasks.spawn_on(task, runtime.handle()),
+            None => self.tasks.spawn(task),
+        };
         self.peers.push(PeerHandle { entry, address, source, connections, settings });
         self.peers.len() - 1
     }
 
-    /// Returns whether another peer fits. At the limit, it evicts the peers from a range that are
-    /// down and have no objects.
-    fn make_room(&mut self) -> bool {
-        if self.peers.len() >= MAX_SOURCES {
+    /// Returns whether another peer or consumer fits. At the limit, it evicts those from a range that
+    /// are down and have no objects.
+    fn make_room(&mut self, is_consumer: bool, limit: usize) -> bool {
+        let has_role = |peer: &PeerHandle| self.entries[peer.entry].is_consumer() == is_consumer;
+        if self.peers.iter().filter(|peer| has_role(peer)).count() >= limit {
             let is_unused = |peer: &mut PeerHandle| {
-                self.settings.peers[peer.entry].is_range()
+                has_role(peer)
+                    && self.entries[peer.entry].is_range()
                     && peer.source.all_objects() == 0
                     && peer.source.health().state == SourceState::Down
             };
-            self.peers.extract_if(.., is_unused).for_each(|peer| self.sources.remove(&peer.source));
+            self.peers
+                .extract_if(.., is_unused)
+                .for_each(|peer| self.registry.remove(&peer.source));
         }
-        self.peers.len() < MAX_SOURCES
+        self.peers.iter().filter(|peer| has_role(peer)).count() < limit
+    }
+}
+
+/// The thread of the consumers' tasks, from the first settings on that have a consumer.
+#[derive(Default)]
+struct ConsumerThread(Option<Runtime>);
+
+impl ConsumerThread {
+    fn start_for(&mut self, settings: &Settings) -> io::Result<()> {
+        if self.0.is_none() && !settings.consumers.is_empty() {
+            let mut builder = tokio::runtime::Builder::new_multi_thread();
+            self.0 = Some(builder.worker_threads(1).thread_name("consumers").enable_all().build()?);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for ConsumerThread {
+    fn drop(&mut self) {
+        // A plain drop would block, which a task must not.
+        self.0.take().into_iter().for_each(Runtime::shutdown_background);
     }
 }
 
@@ -240,42 +298,4 @@ fn best_entry(entries: &[PeerSettings], address: IpAddr) -> Option<usize> {
     matching
         .min_by_key(|(_, peer)| (Reverse(peer.address.prefix_len()), !peer.passive))
         .map(|(index, _)| index)
-}
-
-/// Adds the entries at `indices` to the status: a hint for a range, and a source for any other.
-fn register_entries(
-    entries: &[PeerSettings],
-    indices: impl Iterator<Item = usize>,
-    sources: &Sources,
-) -> SinglePeers {
-    let mut single_peers = Vec::new();
-    for (entry, peer) in indices.map(|entry| (entry, &entries[entry])) {
-        if peer.is_range() {
-            let hint = format!("no peer in {} has connected yet", peer.address);
-            sources.hints.set(&peer.address.to_string(), Some(hint));
-            continue;
-        }
-        let address = SocketAddr::new(peer.address.addr(), peer.port);
-        let is_shared = entries.iter().filter(|other| other.address == peer.address).count() > 1;
-        let name = if is_shared { address.to_string() } else { address.ip().to_string() };
-        single_peers.push((entry, add_source(sources, &name, entry, peer)));
-    }
-    single_peers
-}
-
-fn add_source(sources: &Sources, name: &str, entry: usize, peer: &PeerSettings) -> Arc<Source> {
-    let settings = source_settings(&format!("bgp:{name}"), entry, peer);
-    let source = Source::new(settings, clock::now().wall);
-    sources.add(Arc::clone(&source));
-    source
-}
-
-pub(super) fn source_settings(name: &str, entry: usize, peer: &PeerSettings) -> SourceSettings {
-    SourceSettings {
-        priority: entry,
-        stale_time: peer.stale_time,
-        end_of_rib_wait: peer.end_of_rib_wait,
-        max_objects: peer.max_objects,
-        ..SourceSettings::new(SourceId::BgpPeer(entry), SourceKind::BgpLs, name)
-    }
 }

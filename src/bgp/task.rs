@@ -3,7 +3,7 @@
 use std::{future::poll_fn, io, pin::Pin, sync::Arc, task::Poll, time::Duration};
 
 use tokio::{
-    io::{AsyncRead, AsyncWriteExt, ReadBuf},
+    io::{AsyncRead, ReadBuf},
     net::TcpStream,
     sync::{mpsc, watch},
     task::JoinSet,
@@ -12,9 +12,11 @@ use tokio::{
 
 use super::{
     PeerSettings,
+    feed::Feed,
     peer::{Action, ConnectError, Peer},
     session::{CloseReason, ConnectionId},
     socket,
+    stream::Stream,
 };
 use crate::{
     ted::{EventSender, Source},
@@ -25,16 +27,17 @@ use crate::{
 const READ_BYTES: usize = 64 << 10;
 /// Long enough for three retransmissions of the SYN.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-const LINGER_TIME: Duration = Duration::from_secs(1);
 const MAX_LINGERING: usize = 4;
 
 type Connecting = Pin<Box<dyn Future<Output = Result<TcpStream, ConnectError>> + Send>>;
 
-/// Runs until `accepted` closes or `reloads` gives `None`, and then sends the peer a Cease.
+/// Runs until `accepted` closes or `reloads` gives `None`, and then closes the connections. Only a
+/// consumer has a `feed`.
 pub async fn run(
     settings: Arc<PeerSettings>,
     source: Arc<Source>,
-    mut accepted: mpsc::Receiver<TcpStream>,
+    mut feed: Option<Feed>,
+    mut accepted: mpsc::Receiver<std::net::TcpStream>,
     mut reloads: watch::Receiver<Option<Arc<PeerSettings>>>,
     events: EventSender,
 ) {
@@ -43,6 +46,9 @@ pub async fn run(
     let mut buffer = vec![0; READ_BYTES];
     loop {
         sockets.perform_actions(&mut peer);
+        if let Some(feed) = &mut feed {
+            feed.poll(&mut peer, &mut sockets.streams, clock::now());
+        }
         let Sockets { streams, connecting, .. } = &mut sockets;
         let is_backlogged = !peer.events.is_empty();
         let session = peer.ted_session().cloned();
@@ -50,7 +56,7 @@ pub async fn run(
             // Timers come first, so that no load delays a keepalive.
             biased;
             () = clock::sleep_until(peer.poll_timeout()) => {
-                if is_backlogged || has_unread_input(streams) {
+                if is_backlogged || streams.iter().any(Stream::has_unread_input) {
                     peer.restart_hold_timers(clock::now());
                 }
                 peer.handle_timeouts(clock::now());
@@ -59,17 +65,27 @@ pub async fn run(
                 peer.handle_over_limit(cause.to_string(), clock::now());
             }
             Ok(()) = reloads.changed() => match reloads.borrow_and_update().clone() {
-                Some(settings) => peer.reconfigure(settings, clock::now()),
+                Some(settings) => {
+                    if let Some((feed, settings)) = feed.as_mut().zip(settings.feed.clone()) {
+                        feed.reconfigure(settings, clock::now());
+                    }
+                    peer.reconfigure(settings, clock::now());
+                }
                 None => break,
             },
-            stream = accepted.recv() => match stream {
-                Some(stream) => streams.push((peer.handle_connected(false, clock::now()), stream)),
+            stream = accepted.recv() => match stream.map(TcpStream::from_std) {
+                Some(Ok(stream)) => {
+                    streams.push(Stream::new(peer.handle_connected(false, clock::now()), stream));
+                }
+                Some(Err(error)) => peer.source.debug(format_args!("lost a connection: {error}")),
                 None => break,
             },
             result = when_some(connecting.as_mut()) => {
                 *connecting = None;
                 match result {
-                    Ok(stream) => streams.push((peer.handle_connected(true, clock::now()), stream)),
+                    Ok(stream) => {
+                        streams.push(Stream::new(peer.handle_connected(true, clock::now()), stream));
+                    }
                     Err(error) => peer.handle_connect_error(&error, clock::now()),
                 }
             }
@@ -77,15 +93,17 @@ pub async fn run(
                 (Ok(permit), Some(event)) => permit.send(event),
                 _ => break,
             },
-            (id, result) = read_any(streams, &mut buffer), if !is_backlogged => {
-                match result {
-                    Ok(0) => peer.close(id, CloseReason::ClosedByPeer, clock::now()),
-                    Ok(length) => peer.handle_bytes(id, &buffer[..length], clock::now()),
-                    Err(error) => peer.close(id, CloseReason::Io(error), clock::now()),
+            input = next_io(streams, &mut buffer, !is_backlogged) => {
+                match input {
+                    Some((id, Ok(0))) => peer.close(id, CloseReason::ClosedByPeer, clock::now()),
+                    Some((id, Ok(length))) => peer.handle_bytes(id, &buffer[..length], clock::now()),
+                    Some((id, Err(error))) => peer.close(id, CloseReason::Io(error), clock::now()),
+                    None => {}
                 }
                 // The runtime polls timers and other peers only between tasks.
                 tokio::task::yield_now().await;
             }
+            () = when_some(feed.as_mut().map(Feed::ready)) => {}
         }
     }
     let is_deconfigured = reloads.borrow().is_none();
@@ -103,12 +121,13 @@ pub async fn run(
 
 #[derive(Default)]
 struct Sockets {
-    streams: Vec<(ConnectionId, TcpStream)>,
+    streams: Vec<Stream>,
     connecting: Option<Connecting>,
     lingering: JoinSet<()>,
 }
 
 impl Sockets {
+    /// Performs the actions of `peer`, and writes what the sockets take.
     fn perform_actions(&mut self, peer: &mut Peer) {
         while let Some(action) = peer.poll_action() {
             match action {
@@ -117,21 +136,24 @@ impl Sockets {
                 }
                 Action::CancelConnect => self.connecting = None,
                 Action::Send(id, message) => {
-                    if let Some((_, stream)) = self.streams.iter().find(|(known, _)| *known == id)
-                        && let Err(reason) = socket::send(stream, &message)
-                    {
-                        peer.close(id, reason, clock::now());
+                    if let Some(stream) = self.streams.iter_mut().find(|stream| stream.id == id) {
+                        stream.queue.push_control(&message);
                     }
                 }
-                Action::Close(id) => {
-                    while self.lingering.try_join_next().is_some() {}
-                    let closed = self.streams.extract_if(.., |(known, _)| *known == id).next();
-                    if let Some((_, stream)) = closed
-                        && self.lingering.len() < MAX_LINGERING
-                    {
-                        self.lingering.spawn(linger(stream));
-                    }
-                }
+                Action::Close(id) => self.close(id),
+            }
+        }
+        for stream in self.streams.iter_mut().filter(|stream| !stream.queue.is_empty()) {
+            peer.handle_flush(stream.id, stream.flush(), stream.queue.is_empty(), clock::now());
+        }
+    }
+
+    fn close(&mut self, id: ConnectionId) {
+        while self.lingering.try_join_next().is_some() {}
+        for mut stream in self.streams.extract_if(.., |stream| stream.id == id) {
+            stream.finish();
+            if self.lingering.len() < MAX_LINGERING {
+                self.lingering.spawn(stream.linger());
             }
         }
     }
@@ -142,36 +164,23 @@ async fn connect(settings: Arc<PeerSettings>) -> Result<TcpStream, ConnectError>
     Ok(result.map_err(|_| ConnectError::TimedOut)??)
 }
 
-/// Drains a connection before it is closed. Unread input would cause a TCP reset, and the peer
-/// might then lose the NOTIFICATION.
-async fn linger(mut stream: TcpStream) {
-    let drain = async {
-        stream.shutdown().await?;
-        tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
-    };
-    // The connection is closed whether or not this succeeds.
-    let _ = timeout(LINGER_TIME, drain).await;
-}
-
-/// Whether input is waiting, as the peer's keepalives may be after tedd itself was held up.
-fn has_unread_input(streams: &[(ConnectionId, TcpStream)]) -> bool {
-    let peek = |stream| socket2::SockRef::from(stream).peek(&mut [std::mem::MaybeUninit::uninit()]);
-    streams.iter().any(|(_, stream)| peek(stream).is_ok_and(|length| length > 0))
-}
-
-/// Reads from the newest connection that is ready, so a busy session cannot starve its successor.
-async fn read_any(
-    streams: &mut [(ConnectionId, TcpStream)],
+/// Waits until a connection has input, or gives `None` once one has room for its waiting messages.
+/// The newest is read first, so a busy session cannot starve its successor.
+async fn next_io(
+    streams: &mut [Stream],
     buffer: &mut [u8],
-) -> (ConnectionId, io::Result<usize>) {
+    may_read: bool,
+) -> Option<(ConnectionId, io::Result<usize>)> {
     poll_fn(|context| {
-        for (id, stream) in streams.iter_mut().rev() {
+        for stream in streams.iter_mut().rev().filter(|_| may_read) {
             let mut unfilled = ReadBuf::new(buffer);
-            if let Poll::Ready(result) = Pin::new(stream).poll_read(context, &mut unfilled) {
-                return Poll::Ready((*id, result.map(|()| unfilled.filled().len())));
+            let read = Pin::new(&mut stream.socket).poll_read(context, &mut unfilled);
+            if let Poll::Ready(result) = read {
+                return Poll::Ready(Some((stream.id, result.map(|()| unfilled.filled().len()))));
             }
         }
-        Poll::Pending
+        let has_room = streams.iter().any(|stream| stream.poll_writable(context).is_ready());
+        if has_room { Poll::Ready(None) } else { Poll::Pending }
     })
     .await
 }

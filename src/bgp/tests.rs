@@ -5,8 +5,8 @@ use std::{collections::BTreeMap, io, sync::Arc, time::Duration};
 use super::{
     PeerSettings,
     peer::{Action, Peer},
+    registry::source_settings,
     session::ConnectionId,
-    speaker::source_settings,
 };
 use crate::{
     model::Now,
@@ -97,6 +97,7 @@ impl Harness {
         let name = |event| match event {
             Event::Up { .. } => "up",
             Event::Observed(_) => "observed",
+            Event::Replaced(_) => "replaced",
             Event::EndOfTransfer => "end of transfer",
             Event::Down => "down",
             Event::Renewed => "renewed",
@@ -119,7 +120,7 @@ fn open(id: u8) -> Open {
 }
 
 fn graceful_open() -> Open {
-    Open { graceful_restart: Some(GracefulRestart { has_family: true, seconds: 120 }), ..open(1) }
+    Open { graceful_restart: Some(GracefulRestart::new(120)), ..open(1) }
 }
 
 #[test]
@@ -239,7 +240,7 @@ fn a_connection_that_was_made_before_the_session_never_replaces_it() {
 
 #[test]
 fn a_peer_that_only_helps_others_to_restart_cannot_replace_its_session() {
-    let graceful_restart = Some(GracefulRestart { has_family: false, seconds: 120 });
+    let graceful_restart = Some(GracefulRestart { has_family: false, ..GracefulRestart::new(120) });
     let helper = Open { graceful_restart, ..open(1) };
     let mut harness = Harness::new(true);
     harness.establish(&helper);
@@ -391,4 +392,34 @@ fn a_peer_that_keeps_exceeding_its_limit_is_held_down_ever_longer() {
             harness.wait(1);
         }
     }
+}
+
+#[test]
+fn a_peer_that_takes_no_bytes_for_the_send_hold_time_is_closed() {
+    let mut harness = Harness::new(true);
+    let id = harness.establish(&open(1));
+    let wait = |harness: &mut Harness, seconds: u64| {
+        for _ in 0..seconds {
+            harness.send(id, &keepalive());
+            harness.peer.handle_flush(id, false, false, harness.now);
+            harness.wait(1);
+        }
+    };
+    wait(&mut harness, 479);
+    harness.peer.handle_flush(id, true, false, harness.now);
+    wait(&mut harness, 479);
+    assert_eq!(harness.state(), "Established");
+    wait(&mut harness, 1);
+    assert!(harness.take_sent(id).ends_with(&["8/0".into(), "close".into()]));
+    assert!(harness.error().ends_with("(send hold timer expired): the peer read nothing for 480s"));
+}
+
+#[test]
+fn the_send_hold_timer_stops_when_all_is_written() {
+    let mut harness = Harness::new(true);
+    let id = harness.establish(&Open { hold_time: 0, ..open(1) });
+    harness.peer.handle_flush(id, false, false, harness.now);
+    assert!(harness.peer.poll_timeout().is_some());
+    harness.peer.handle_flush(id, true, true, harness.now);
+    assert_eq!(harness.peer.poll_timeout(), None);
 }

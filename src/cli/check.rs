@@ -10,6 +10,7 @@ pub fn summary(config: &Config) -> String {
     let followed = roles.map(|roles| &roles.follow).filter(|sites| !sites.is_empty());
     let parts = [
         Some(counted(bgp.peers.len(), "BGP peer", "BGP peers")),
+        if_any(bgp.consumers.len(), "BGP consumer", "BGP consumers"),
         if_any(igp.len(), "IGP circuit", "IGP circuits"),
         if_any(netlink.len(), "netlink rule", "netlink rules"),
         if_any(overrides.len(), "override", "overrides"),

@@ -4,7 +4,7 @@ use std::io;
 
 use super::output::{Fields, Output, Table, comma_list};
 use crate::{
-    api::{self, Client, PccStatus, PublisherState, SourceKind, SourceStatus},
+    api::{self, Client, ConsumerStatus, PccStatus, PublisherState, SourceKind, SourceStatus},
     model::text::counted,
     util::units,
 };
@@ -25,6 +25,7 @@ pub async fn run(
     }
     print_summary(&status, out)?;
     print_sources(&status.sources, out)?;
+    print_consumers(&status.consumers, out)?;
     status.pcep.iter().try_for_each(|pcep| print_pccs(&pcep.pccs, out))?;
     status.nats.iter().try_for_each(|nats| print_section("nats", nats_fields(nats), out))?;
     Ok(print_errors_and_hints(&status, out)?)
@@ -95,6 +96,41 @@ fn print_sources(sources: &[SourceStatus], out: &mut Output) -> io::Result<()> {
             .with_each("hint", &source.hints);
         if !fields.0.is_empty() {
             print_section(&source.name, fields, out)?;
+        }
+    }
+    Ok(())
+}
+
+fn print_consumers(consumers: &[ConsumerStatus], out: &mut Output) -> io::Result<()> {
+    if consumers.is_empty() {
+        return Ok(());
+    }
+    let unsendable = |consumer: &ConsumerStatus| consumer.unsendable.values().sum::<u32>();
+    let table = Table::new(consumers)
+        .text("CONSUMER", |consumer| consumer.address.clone())
+        .text("STATE", |consumer| consumer.protocol_state.clone())
+        .number("UP/DOWN", |consumer| Some(units::distance(consumer.since)))
+        .text("SYNCED", |consumer| if consumer.synced { "yes" } else { "no" }.to_owned())
+        .number("OBJECTS", |consumer| Some(consumer.objects))
+        .number("BACKLOG", |consumer| Some(consumer.backlog))
+        .number("ANNOUNCED", |consumer| Some(consumer.announcements))
+        .number("WITHDRAWN", |consumer| Some(consumer.withdrawals))
+        .number("UNSENDABLE", |consumer| Some(unsendable(consumer)));
+    out.line("")?;
+    out.table(table)?;
+    for consumer in consumers {
+        let named = consumer.unsendable_objects.iter();
+        let unnamed = (unsendable(consumer) as usize).saturating_sub(named.len());
+        let named = named.map(|object| format!("{}: {}", object.id, object.reason));
+        let more = (unnamed > 0).then(|| format!("and {unnamed} more"));
+        let fields = Fields::default()
+            .with("description", &consumer.description)
+            .with("session", comma_list(&consumer.session))
+            .with_each("last error", with_age(&consumer.last_error, consumer.last_error_time))
+            .with_each("cannot send", named.chain(more))
+            .with_each("hint", &consumer.hints);
+        if !fields.0.is_empty() {
+            print_section(&format!("consumer {}", consumer.address), fields, out)?;
         }
     }
     Ok(())

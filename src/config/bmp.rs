@@ -29,7 +29,7 @@ pub struct Section {
 }
 
 impl Section {
-    pub fn validate(self) -> Result<Settings> {
+    pub fn validate(self, producer_id: Option<Ipv4Addr>) -> Result<Settings> {
         if self.allow.is_empty() {
             return Err(Cause::NO_ALLOWED_ROUTERS.of("bmp.allow"));
         }
@@ -38,6 +38,7 @@ impl Section {
             policy: Policy {
                 allow: self.allow.iter().map(|prefix| prefix.0).collect(),
                 default_asn: self.default_asn.map(|asn| asn.0),
+                producer_id,
             },
             stale_time: self.stale_time.map_or(DEFAULT_STALE_TIME, |time| time.0),
             end_of_rib_wait: self.end_of_rib_wait.map_or(DEFAULT_END_OF_RIB_WAIT, |time| time.0),

@@ -79,6 +79,8 @@ pub enum Cause {
     Certificate(rustls::Error),
     /// A peer has no TCP-MD5 key, but its address is in the prefix of this entry, which has one.
     InKeyedPrefix(String),
+    /// A consumer has an address that this key gives to a peer.
+    PeerAndConsumer(String),
     /// A listener is off loopback, and lacks TLS or a credential for reading.
     Exposed {
         address: SocketAddr,
@@ -172,6 +174,11 @@ impl fmt::Display for Error {
                 "has no password_file, but is within {prefix_key}, which has one{at}; the kernel \
                  requires a TCP-MD5 key of every address in that prefix"
             ),
+            Cause::PeerAndConsumer(peer_key) => write!(
+                f,
+                "overlaps {peer_key}{at}; one address cannot be both a peer and a consumer, as a \
+                 peer never gets a route"
+            ),
             Cause::Exposed { address, section, has_tls, has_auth } => {
                 let tls = format!("cert_file and key_file under [{section}]");
                 let auth =
@@ -223,6 +230,9 @@ impl de::Error for Error {
         match key {
             "state_dir" => Cause::Rule(MISPLACED, "move state_dir above the first [section]"),
             "sync_wait" => Cause::Rule(MISPLACED, "move sync_wait above the first [section]"),
+            "te_metric" | "unreserved" | "drained" | "batch" if known.contains(&"ttl_security") => {
+                Cause::Rule(MISPLACED, "a peer gets no routes, so write [[bgp.consumer]] for a PCE")
+            }
             _ => Cause::UnknownKey(known.to_vec()),
         }
         .of("")

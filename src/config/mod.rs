@@ -2,6 +2,7 @@
 
 mod bgp;
 mod bmp;
+mod consumer;
 mod credentials;
 mod damping;
 mod deserializer;
@@ -141,7 +142,7 @@ impl Sections {
         let (routers, router_locations) = router::validate(self.router, self.network)?;
         let mut descriptions = Descriptions { bgp: self.bgp.descriptions(), pcep: Vec::new() };
         let (bgp, mut capture) = self.bgp.validate(folder, &mut warnings)?;
-        let bmp = self.bmp.map(bmp::Section::validate).transpose()?;
+        let bmp = self.bmp.map(|bmp| bmp.validate(bgp.producer_id())).transpose()?;
         capture.bmp_default_asn = bmp.as_ref().and_then(|bmp| bmp.policy.default_asn);
         let igp = igp::validate(&self.isis, &self.ospf, capture.asn, folder)?;
         let (isis, ospf) = igp.split_at(self.isis.len());

@@ -461,3 +461,65 @@ fn a_description_is_found_by_peer_and_is_not_a_setting_of_its_session() {
     assert!(changed.pcep.unwrap().peers == config.pcep.unwrap().peers);
     assert_eq!(parse_with(&"x".repeat(257)).unwrap_err().key, "bgp.peer[1].description");
 }
+
+#[test]
+fn a_consumers_errors_name_their_key_and_line() {
+    let entry =
+        |kind: &str, address: &str| format!("[[bgp.{kind}]]\naddress = \"{address}\"\nasn = 1\n");
+    let consumer = |lines: &str| format!("{BGP}{}{lines}", entry("consumer", "192.0.2.50"));
+    let too_many: String =
+        (0..=128).map(|last| entry("consumer", &format!("10.0.0.{last}"))).collect();
+    let both =
+        "bgp.consumer[0].address overlaps bgp.peer[0].address (tedd.toml line 5); one address";
+    assert_errors([
+        (
+            consumer("te_metric = \"latency\""),
+            "bgp.consumer[0].te_metric is wrong (tedd.toml line 7); expected one of advertised, delay, min-delay",
+        ),
+        (consumer("unreserved = true"), "bgp.consumer[0].unreserved is wrong"),
+        (consumer("drained = \"max\""), "bgp.consumer[0].drained is wrong"),
+        (consumer("batch = 10"), "bgp.consumer[0].batch is wrong"),
+        (
+            consumer("batch = \"61m\""),
+            "bgp.consumer[0].batch is wrong (tedd.toml line 7); expected 0s to 1h",
+        ),
+        (
+            consumer("protocols = [\"isis\", \"rip\"]"),
+            "bgp.consumer[0].protocols[1] is wrong (tedd.toml line 7); expected isis,",
+        ),
+        (consumer("protocols = \"isis\""), "bgp.consumer[0].protocols is wrong"),
+        (consumer("areas = [0, \"north\"]"), "bgp.consumer[0].areas[1] is wrong"),
+        (consumer("topologies = [4096]"), "bgp.consumer[0].topologies[0] is wrong"),
+        (consumer("kinds = [\"router\"]"), "bgp.consumer[0].kinds[0] is wrong"),
+        (consumer("max_objects = 1"), "bgp.consumer[0].max_objects is an unknown key"),
+        (
+            consumer("send_hold_time = \"90s\""),
+            "bgp.consumer[0].send_hold_time is wrong (tedd.toml line 7); expected more than the hold time of 90s",
+        ),
+        (consumer(&(entry("peer", "192.0.2.50") + "port = 1179")), both),
+        (consumer(&(entry("peer", "192.0.2.0/24") + "passive = true")), both),
+        (
+            consumer(&entry("consumer", "192.0.2.50")),
+            "bgp.consumer[1].address repeats bgp.consumer[0].address",
+        ),
+        (
+            consumer(&(entry("peer", "192.0.2.1") + "batch = \"1s\"")),
+            "bgp.peer[0].batch is in the wrong section",
+        ),
+        (entry("consumer", "192.0.2.50"), "bgp.asn is missing"),
+        (format!("{BGP}{too_many}"), "bgp.consumer[128] is one too many"),
+    ]);
+}
+
+#[test]
+fn only_consumers_have_a_feed_and_a_passive_one_needs_the_listener() {
+    let text = format!(
+        "{BGP}[[bgp.peer]]\naddress = \"192.0.2.1\"\nasn = 1\n\
+         [[bgp.consumer]]\naddress = \"2001:db8::1\"\nasn = 2\npassive = true\nprotocols = [\"ospf\"]"
+    );
+    let Config { bgp, capture, .. } = parse(&text).unwrap();
+    assert!(bgp.peers.len() == 1 && !bgp.peers[0].is_consumer() && capture.asn == Some(1));
+    let feed = bgp.consumers[0].feed.as_ref().unwrap();
+    assert!(feed.no_advertise && feed.batch.is_zero() && feed.filter.protocols.len() == 2);
+    assert_eq!(bgp.listen, ["[::]:179".parse().unwrap()]);
+}

@@ -47,7 +47,11 @@ pub fn prepare(mut config: Config, state_dir: Option<&Path>) -> (Config, Backbon
     let loopback = IpAddr::from(Ipv4Addr::LOCALHOST);
     let mut peer = PeerSettings::new(loopback.into(), ASN, [192, 0, 2, 100].into());
     peer.passive = true;
-    config.bgp = bgp::Settings { listen: vec![(loopback, 0).into()], peers: vec![peer] };
+    config.bgp = bgp::Settings {
+        listen: vec![(loopback, 0).into()],
+        peers: vec![peer],
+        consumers: Vec::new(),
+    };
     config.ted.damping.0.iter_mut().for_each(|policy| policy.hold = HOLD_TIME);
     (config, Backbone::new(fastrand::u64(..)))
 }

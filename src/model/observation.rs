@@ -152,6 +152,7 @@ impl fmt::Display for Fault {
             FaultKind::TlvSkipped => "skipped a TLV",
             FaultKind::ObjectSkipped => "skipped an object",
             FaultKind::MeasurementRefused => "refused a measurement",
+            FaultKind::OwnRoute => "refused a route of tedd's own",
         };
         match &self.object {
             Some(key) => write!(f, "{consequence} ({key}): {}", self.cause),
@@ -175,10 +176,12 @@ pub enum FaultKind {
     MeasurementRefused,
     /// An unreadable object in a followed site's feed.
     ObjectSkipped,
+    /// A route that tedd has sent to a consumer has come back.
+    OwnRoute,
 }
 
 impl FaultKind {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::AttributeDiscarded,
         Self::NlriDiscarded,
         Self::UnknownNlri,
@@ -189,6 +192,7 @@ impl FaultKind {
         Self::TlvSkipped,
         Self::MeasurementRefused,
         Self::ObjectSkipped,
+        Self::OwnRoute,
     ];
 
     /// The name in the API and in metrics.
@@ -204,6 +208,7 @@ impl FaultKind {
             Self::TlvSkipped => "tlv_skipped",
             Self::MeasurementRefused => "measurement_refused",
             Self::ObjectSkipped => "object_skipped",
+            Self::OwnRoute => "own_route",
         }
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod access;
 mod call;
+mod consumers;
 mod fanout;
 pub mod grpc;
 mod history;
@@ -39,6 +40,7 @@ use self::{
     quota::{Limit, Quota},
 };
 use crate::{
+    bgp::outbound::Consumers,
     compute::SearchPool,
     nats::Nats,
     pce::Pce,
@@ -69,6 +71,7 @@ pub struct AppState {
     expand_codes: paths::ExpandCodes,
     pub pce: Option<Arc<Pce>>,
     pub nats: OnceLock<Arc<Nats>>,
+    pub consumers: OnceLock<Arc<Consumers>>,
     pub layouts: map::LayoutCache,
     network_hints: network_hints::NetworkHints,
     pub stop: CancellationToken,
@@ -104,6 +107,7 @@ impl AppState {
             history_reads: Quota::new("readings of the history at once", HISTORY_READS),
             nats: OnceLock::new(),
             network_hints: Default::default(),
+            consumers: OnceLock::new(),
             layouts: map::LayoutCache::default(),
             stop,
         })

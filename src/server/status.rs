@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use super::{AppState, peer_descriptions::Descriptions};
+use super::{AppState, consumers, peer_descriptions::Descriptions};
 use crate::{
     api::{self, convert},
     model::{
@@ -60,6 +60,7 @@ impl AppState {
             paths: Some(self.path_status()),
             nats: self.nats.get().map(|nats| nats.status(snapshot)),
             pcep: self.pce.as_deref().map(|pce| super::lsps::convert::status(pce, &descriptions)),
+            consumers: self.consumers.get().map(|all| consumers::status(all)).unwrap_or_default(),
             listeners: self.listeners.iter().map(|listener| listener.status()).collect(),
         }
     }

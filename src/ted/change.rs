@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Item, Stamp};
+use super::{Item, Stamp, entry::Slot};
 use crate::model::ObjectKey;
 
 /// A watcher that is further behind gets each object's latest state instead. About 10 MB.
@@ -34,6 +34,7 @@ impl ChangedObject {
 #[derive(Debug)]
 pub struct Removal {
     pub key: ObjectKey,
+    pub(super) slot: Slot,
     /// The version in which the object was added.
     pub(super) added: u64,
     pub(super) stamp: Stamp,

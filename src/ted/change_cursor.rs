@@ -126,7 +126,12 @@ impl ChangeCursor {
                 (false, true) => new_stamp(Reason::Added),
                 (true, false) => {
                     let stamp = new_stamp(Reason::Removed);
-                    changes.push(removed(Arc::new(Removal { key, added, stamp })));
+                    changes.push(removed(Arc::new(Removal {
+                        key,
+                        slot: item.slot(),
+                        added,
+                        stamp,
+                    })));
                     continue;
                 }
                 _ => continue,

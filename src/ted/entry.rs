@@ -14,6 +14,9 @@ use crate::model::{
     PrefixKey, SidKey, Srv6Sid, host_names_differ,
 };
 
+/// The number of an entry in the table of its kind.
+pub type Slot = u32;
+
 /// Which values a reader sees: those that damping has let through, or the latest ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum View {
@@ -39,6 +42,11 @@ pub trait Object: Advertised {
     /// For each of [`DampingGroup::ALL`], whether the two differ in it.
     fn differences(&self, _other: &Self) -> [bool; 4] {
         [false; 4]
+    }
+
+    /// Whether the two differ in a value that an override hides, and that readers use all the same.
+    fn differs_beneath_overlays(_entry: &Entry<Self>, _before: &Entry<Self>) -> bool {
+        false
     }
 }
 
@@ -115,11 +123,16 @@ impl Object for Link {
         groups[DampingGroup::Bandwidth as usize] |= self.utilization() != other.utilization();
         groups
     }
+
+    fn differs_beneath_overlays(entry: &Entry<Self>, before: &Entry<Self>) -> bool {
+        entry.advertised_igp_metric() != before.advertised_igp_metric()
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Entry<O: Object> {
     pub key: O::Key,
+    pub(super) slot: Slot,
     pub(super) copies: CopyList<O>,
     /// The overrides and measurements on a link, the highest ranking first.
     pub(super) overlays: Option<Arc<Vec<Arc<ActiveOverlay>>>>,
@@ -141,9 +154,10 @@ pub struct Entry<O: Object> {
 }
 
 impl<O: Object> Entry<O> {
-    pub(super) fn new(key: O::Key, value: &Arc<O>) -> Self {
+    pub(super) fn new(key: O::Key, slot: Slot, value: &Arc<O>) -> Self {
         Self {
             key,
+            slot,
             copies: CopyList::new(),
             overlays: None,
             observed: Arc::clone(value),
@@ -203,7 +217,8 @@ impl<O: Object> Entry<O> {
             (self.stale != before.stale).then_some(Reason::Stale),
             (self.two_way != before.two_way).then_some(Reason::TwoWay),
         ];
-        reasons.into_iter().flatten().min().or_else(|| (!same_sources()).then_some(Reason::Sources))
+        let sources_differ = || !same_sources() || O::differs_beneath_overlays(self, before);
+        reasons.into_iter().flatten().min().or_else(|| sources_differ().then_some(Reason::Sources))
     }
 }
 

@@ -88,13 +88,17 @@ impl Selection {
     }
 
     /// Whether the filter's names may have matched other nodes at an earlier `version`.
-    pub(super) fn may_differ_at(&self, version: u64, snapshot: &Snapshot) -> bool {
+    pub fn may_differ_at(&self, version: u64, snapshot: &Snapshot) -> bool {
         let has_names = || {
             self.filter.areas.iter().any(|area| area.isis.is_some())
                 || self.filter.nodes.iter().any(|name| name.parse::<NodeKey>().is_err())
         };
         version < snapshot.names.version && has_names()
             || version < snapshot.addresses_version && !self.addresses.is_empty()
+    }
+
+    pub fn filter(&self) -> &Arc<Filter> {
+        &self.filter
     }
 
     pub fn wants(&self, kind: ObjectKind) -> bool {

@@ -18,6 +18,7 @@ mod local_origin;
 mod merge;
 mod names;
 mod overlay;
+mod position;
 mod provenance;
 pub mod publishers;
 mod regroup;
@@ -45,6 +46,7 @@ pub use handle::{Command, Stopped, TedHandle};
 pub use overlay::{
     LimitError, MAX_OVERRIDES, OverlayPlan, OverrideRows, ResolvedOverlay, StoredOverride,
 };
+pub use position::Position;
 pub use provenance::Contribution;
 pub use resolve_error::ResolveError;
 pub use snapshot::Snapshot;
@@ -160,6 +162,10 @@ impl Ted {
             // Objects were rejected, so the transfer can never be complete.
             _ if session.rejection().is_some() => {}
             Event::Observed(observations) => self.observe(&session, observations, now),
+            Event::Replaced(mut withdrawals) => {
+                withdrawals.retain(|withdrawal| self.has_copy(&session, withdrawal));
+                self.observe(&session, withdrawals, now);
+            }
             Event::EndOfTransfer => {
                 let count = session.source.live_objects();
                 session.source.debug(format_args!("end of transfer; objects: {count}"));
@@ -332,6 +338,15 @@ impl Ted {
         }
         if session.source.live_objects() > objects_before {
             self.sessions.restart_quiet_timer(&session.source, now.tick);
+        }
+    }
+
+    fn has_copy(&self, session: &Arc<Session>, observation: &Observation) -> bool {
+        match observation {
+            Observation::Node(advert) => self.nodes.has_copy(session, advert),
+            Observation::Link(advert) => self.links.table.has_copy(session, advert),
+            Observation::Prefix(advert) => self.prefixes.has_copy(session, advert),
+            Observation::Sid(advert) => self.sids.has_copy(session, advert),
         }
     }
 

@@ -30,6 +30,9 @@ pub enum Event {
     Renewed,
     /// Complete updates, which readers see all at once.
     Observed(Vec<Observation>),
+    /// Withdrawals for routes that refused ones have replaced. Each counts only if the session holds the
+    /// route, so that it ends no other source's stale copy.
+    Replaced(Vec<Observation>),
     /// The source has sent all that it holds, so what it held before and did not repeat is gone.
     EndOfTransfer,
     Down,

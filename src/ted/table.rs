@@ -17,6 +17,7 @@ use dashmap::DashMap;
 use foldhash::fast::RandomState;
 use smallvec::SmallVec;
 
+pub use super::entry::Slot;
 use super::{
     Change, ChangedObject, Entry, Object, Reason, Session, Stamp,
     change::Removal,
@@ -24,7 +25,6 @@ use super::{
 };
 use crate::model::Advert;
 
-pub type Slot = u32;
 pub type Bucket = SmallVec<[Slot; 4]>;
 
 /// The most links between two nodes in one topology, both directions counted: they share a bucket.
@@ -61,6 +61,14 @@ impl<O: Object> Objects<O> {
             let outdated = self.released.load(SeqCst) != self.released_at_commit;
             outdated.then(|| self.iter().find(|entry| entry.key == *key)).flatten()
         })
+    }
+
+    pub(super) fn visible_at(&self, slot: Slot) -> Option<&Arc<Entry<O>>> {
+        self.at(slot).filter(|entry| entry.visible)
+    }
+
+    pub(super) fn slot_count(&self) -> Slot {
+        self.slots.len() as Slot
     }
 
     fn at(&self, slot: Slot) -> Option<&Arc<Entry<O>>> {
@@ -133,6 +141,12 @@ impl<O: Object> Table<O> {
         }
     }
 
+    /// Whether the session holds the copy that `advert` would replace.
+    pub fn has_copy(&self, session: &Arc<Session>, advert: &Advert<O::Key, O>) -> bool {
+        let mut slots = self.bucket(&advert.key).into_iter();
+        slots.any(|slot| self.entry(slot).copies.find(session, advert.copy_id).is_some())
+    }
+
     pub fn slots_of(&self, session: &Arc<Session>) -> Vec<Slot> {
         let entries = self.entries().filter(|(_, entry)| entry.copies.has_session(session));
         entries.map(|(slot, _)| slot).collect()
@@ -163,9 +177,9 @@ impl<O: Object> Table<O> {
 
     /// Makes an entry without copies. It is gone at the next commit unless it gets one.
     pub fn insert(&mut self, key: O::Key, value: &Arc<O>) -> Slot {
-        let entry = Some(Arc::new(Entry::new(key, value)));
         let slots = &mut self.current.slots;
         let slot = self.free.pop().unwrap_or(slots.len() as Slot);
+        let entry = Some(Arc::new(Entry::new(key, slot, value)));
         match slots.get_mut(slot as usize) {
             Some(free) => *free = entry,
             None => slots.push_back(entry),
@@ -208,7 +222,8 @@ impl<O: Object> Table<O> {
             if let Some((stamp, entry)) = stamp.zip(self.current.at(slot)) {
                 let subject = match before.filter(|_| !visible) {
                     Some(old) => {
-                        let removal = Removal { key: O::key(old.key), added: old.added, stamp };
+                        let removal =
+                            Removal { key: O::key(old.key), slot, added: old.added, stamp };
                         ChangedObject::Removed(Arc::new(removal))
                     }
                     None => ChangedObject::Present(O::item(Arc::clone(entry))),

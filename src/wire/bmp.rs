@@ -74,6 +74,7 @@ pub struct Peer {
     pub address: Option<IpAddr>,
     pub distinguisher: u64,
     pub asn: u32,
+    pub router_id: Ipv4Addr,
     /// The form of the AS_PATH in this message.
     pub asn_width: AsnWidth,
 }
@@ -137,15 +138,19 @@ fn per_peer_header(reader: &mut Reader<'_>) -> Option<(Peer, u8)> {
     let distinguisher = reader.u64()?;
     let address = Ipv6Addr::from(reader.array::<16>()?);
     let asn = reader.u32()?;
-    let _router_id_and_time = reader.array::<12>()?;
+    let router_id = reader.u32()?.into();
+    let _time = reader.u64()?;
     if kind == LOC_RIB_PEER {
         // A Loc-RIB's flags have other meanings.
-        return Some((Peer { address: None, distinguisher, asn, asn_width: AsnWidth::Four }, 0));
+        return Some((
+            Peer { address: None, distinguisher, asn, router_id, asn_width: AsnWidth::Four },
+            0,
+        ));
     }
     let ipv4 = Ipv4Addr::from(address.to_bits() as u32);
     let address = Some(if flags & FLAG_IPV6 != 0 { address.into() } else { ipv4.into() });
     let asn_width = if flags & FLAG_TWO_BYTE_AS_PATH != 0 { AsnWidth::Two } else { AsnWidth::Four };
-    Some((Peer { address, distinguisher, asn, asn_width }, flags))
+    Some((Peer { address, distinguisher, asn, router_id, asn_width }, flags))
 }
 
 /// The second OPEN in Peer Up (RFC 7854 section 4.10).

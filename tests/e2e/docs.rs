@@ -5,6 +5,7 @@ use std::fs::read_to_string;
 use tedd::wire::pcep::Body;
 
 use crate::{
+    consumers::CONSUMER,
     pcep::{
         self,
         client::{bound, bu, lsp},
@@ -88,7 +89,7 @@ fn the_metrics_page_lists_exactly_the_metrics_that_are_served() {
             .collect()
     };
     let settings = format!(
-        "nats = {{ url = \"127.0.0.1:{}\", publish = \"a\", follow = [\"b\"] }}",
+        "nats = {{ url = \"127.0.0.1:{}\", publish = \"a\", follow = [\"b\"] }}\n{BGP}{CONSUMER}",
         free_port()
     );
     let mut served =

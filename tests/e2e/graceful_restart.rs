@@ -15,7 +15,7 @@ use crate::{
 };
 
 fn graceful_open() -> Open {
-    let graceful_restart = Some(GracefulRestart { has_family: true, seconds: 120 });
+    let graceful_restart = Some(GracefulRestart::new(120));
     Open { graceful_restart, ..Router::open() }
 }
 

@@ -5,6 +5,7 @@ mod agent;
 mod bmp;
 mod cases;
 mod commands;
+mod consumers;
 mod decoding;
 mod default_asn;
 mod deploy;

@@ -105,6 +105,7 @@ async fn serve(
 ) {
     station.source.debug("accepted a connection");
     let default_asn = station.default_asn;
+    let current = policy.clone();
     let mut revoked = std::pin::pin!(async {
         let revokes = |policy: &Policy| !policy.allows(from) || policy.default_asn != default_asn;
         match policy.wait_for(revokes).await {
@@ -130,6 +131,7 @@ async fn serve(
             Some(Ok(_)) => {}
             Some(Err(error)) => break CloseReason::Io(error),
         }
+        station.producer_id = current.borrow().producer_id;
         if let Err(reason) = handle_messages(&mut buffer, &mut station, clock::now()) {
             break reason;
         }

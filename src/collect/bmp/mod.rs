@@ -5,7 +5,7 @@ mod registry;
 mod station;
 
 use std::{
-    net::{IpAddr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, SocketAddr},
     time::Duration,
 };
 
@@ -30,6 +30,8 @@ pub struct Policy {
     pub allow: Vec<IpNet>,
     /// The AS of nodes that name none, in place of a guess.
     pub default_asn: Option<u32>,
+    /// tedd's router id if it has consumers, by which its own routes are known.
+    pub producer_id: Option<Ipv4Addr>,
 }
 
 impl Policy {

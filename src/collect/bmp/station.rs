@@ -3,7 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
     fmt::{self, Display},
-    net::IpAddr,
+    net::{IpAddr, Ipv4Addr},
     ops::ControlFlow,
     sync::Arc,
 };
@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::SourceRegistry;
 use crate::{
-    bgp::{DefaultAsn, Inbound, MonitoredTable, PathIds},
+    bgp::{DefaultAsn, Inbound, MonitoredTable, OwnRoute, PathIds},
     model::{Fault, FaultKind, Now},
     ted::{MAX_SOURCES, Source, SourceEvent},
     wire::{
@@ -27,6 +27,8 @@ const NO_ROUTES_HINT: &str = "the router has sent no BGP-LS route: it must have 
 pub struct Station {
     router: IpAddr,
     pub(super) default_asn: Option<u32>,
+    /// The router id of the routes that tedd itself has sent, if it sends any.
+    pub(super) producer_id: Option<Ipv4Addr>,
     registry: Arc<SourceRegistry>,
     /// The source that stands for the connection. It has no objects.
     pub source: Arc<Source>,
@@ -57,6 +59,7 @@ impl Station {
         Some(Self {
             router,
             default_asn,
+            producer_id: None,
             registry,
             source,
             tables: BTreeMap::new(),
@@ -162,9 +165,15 @@ impl Station {
         let asn = self.default_asn.map_or(DefaultAsn::Monitored(table), DefaultAsn::Configured);
         // Routers differ on whether a table keeps the path ids that its session negotiated.
         let path_ids = PathIds::Expected(false);
+        let start = inbound.pending().len();
         if let Err(error) = inbound.handle(update, asn, path_ids, &mut self.events, now) {
             let fault = Fault::new(FaultKind::MalformedMessage, error);
             inbound.session.source.record_fault(&fault, now);
+        }
+        let own =
+            self.producer_id.and_then(|id| OwnRoute::from_monitored(update, peer.router_id, id));
+        if let Some(own) = own {
+            inbound.refuse(start, own, &mut self.events, now);
         }
     }
 

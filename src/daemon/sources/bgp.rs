@@ -1,4 +1,4 @@
-//! `[bgp]` and its peers as sources.
+//! `[bgp]`: its peers as sources, and its consumers.
 
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
@@ -45,7 +45,10 @@ impl SourceDriver for Driver {
 
     fn start(&mut self, context: Context) -> Option<Task> {
         let (speaker, reloads) = self.speaker.take()?;
-        let task = speaker.run(context.events, context.ted, reloads, context.state.stop.clone());
+        let Context { events, ted, state } = context;
+        state.consumers.get_or_init(|| speaker.consumers());
+        let task =
+            speaker.run(events, ted, Arc::clone(&state.snapshots), reloads, state.stop.clone());
         Some(Box::pin(async { Ok(task.await?) }))
     }
 

@@ -8,6 +8,7 @@ use metrics_exporter_prometheus::PrometheusBuilder;
 
 use crate::{
     api::{self, SourceState},
+    bgp::outbound::UNSENDABLE_REASONS,
     compute::SEARCH_OUTCOMES,
     model::{DampingGroup, FaultKind, text::Printable},
     pce::{REQUEST_OUTCOMES, UPDATE_REASONS},
@@ -21,6 +22,7 @@ pub fn render(status: &api::Status, stale_links: usize, omitted: Option<usize>) 
         record_totals(status);
         set("tedd_stale_links", "Links that no live source confirms.", &[], stale_links as f64);
         status.sources.iter().for_each(record_source);
+        status.consumers.iter().for_each(record_consumer);
         status.listeners.iter().for_each(record_listener);
         status.state.iter().for_each(record_state);
         status.paths.iter().for_each(record_paths);
@@ -56,6 +58,34 @@ fn record_totals(status: &api::Status) {
         let help = "Observed changes that were not announced at once.";
         count("tedd_suppressions_total", help, &group, damping.suppressions);
     }
+}
+
+fn record_consumer(consumer: &api::ConsumerStatus) {
+    let name = [Label::new("consumer", consumer.address.clone())];
+    let help = "1 while the consumer's BGP session is established.";
+    set("tedd_consumer_up", help, &name, consumer.state() == SourceState::Up);
+    let help = "1 once the consumer's session has had its first transfer.";
+    set("tedd_consumer_synced", help, &name, consumer.synced);
+    let help = "Objects that the consumer holds once its backlog is sent.";
+    set("tedd_consumer_objects", help, &name, consumer.objects);
+    let help = "Objects that are still to be announced to the consumer, or withdrawn.";
+    set("tedd_consumer_backlog", help, &name, consumer.backlog);
+    for reason in UNSENDABLE_REASONS {
+        let labels = [name[0].clone(), Label::new("reason", reason)];
+        let objects = consumer.unsendable.get(reason).copied().unwrap_or(0);
+        let help = "Objects that cannot be sent to the consumer.";
+        set("tedd_consumer_unsendable_objects", help, &labels, objects);
+    }
+    let help = "Objects announced to the consumer.";
+    count("tedd_consumer_announcements_total", help, &name, consumer.announcements);
+    let help = "Objects withdrawn from the consumer.";
+    count("tedd_consumer_withdrawals_total", help, &name, consumer.withdrawals);
+    let help = "Times that the consumer has asked for all routes again.";
+    count("tedd_consumer_refreshes_total", help, &name, consumer.refreshes);
+    let help = "UPDATEs from the consumer, which are dropped.";
+    count("tedd_consumer_dropped_updates_total", help, &name, consumer.dropped_updates);
+    let help = "Sessions with the consumer that have come up.";
+    count("tedd_consumer_sessions_total", help, &name, consumer.sessions);
 }
 
 fn record_paths(paths: &api::PathStatus) {

@@ -1,4 +1,4 @@
-//! The origin of a route by its AS_PATH (RFC 4271 sections 4.3 and 5.1.2, RFC 5065, RFC 6793).
+//! What its AS_PATH says of a route (RFC 4271 sections 4.3 and 5.1.2, RFC 5065, RFC 6793).
 
 use super::Update;
 use crate::wire::Reader;
@@ -32,6 +32,31 @@ impl Update<'_> {
         };
         (origin != 0).then_some(origin)
     }
+
+    /// Whether the announced routes have passed through `asn`.
+    pub fn has_crossed(&self, asn: u32, width: AsnWidth) -> bool {
+        let paths = [(self.as_path, width), (self.as4_path, AsnWidth::Four)];
+        paths.into_iter().any(|(path, width)| contains(path.unwrap_or_default(), width, asn))
+    }
+}
+
+/// Whether `asn` is in a segment of the path, as far as that is well formed.
+fn contains(path: &[u8], width: AsnWidth, asn: u32) -> bool {
+    let mut reader = Reader(path);
+    while let Some([_kind, count]) = reader.array() {
+        let mut numbers = (0..count).map_while(|_| read_asn(&mut reader, width));
+        if numbers.any(|number| number == asn) {
+            return true;
+        }
+    }
+    false
+}
+
+fn read_asn(reader: &mut Reader<'_>, width: AsnWidth) -> Option<u32> {
+    match width {
+        AsnWidth::Two => reader.u16().map(u32::from),
+        AsnWidth::Four => reader.u32(),
+    }
 }
 
 /// The last AS of a path, or 0 if there is no single one. `None` if the path is malformed.
@@ -41,10 +66,7 @@ fn last_asn(path: &[u8], width: AsnWidth) -> Option<u32> {
     while !reader.is_empty() {
         let [kind, count] = reader.array()?;
         reader.skip(usize::from(count.checked_sub(1)?) * width as usize)?;
-        let asn = match width {
-            AsnWidth::Two => reader.u16()?.into(),
-            AsnWidth::Four => reader.u32()?,
-        };
+        let asn = read_asn(&mut reader, width)?;
         match kind {
             AS_SET if count > 1 => last = 0,
             AS_SET | AS_SEQUENCE => last = asn,
@@ -85,5 +107,15 @@ mod tests {
                 Update { as_path: Some(&as_path), as4_path: Some(&as4_path), ..Update::default() };
             assert_eq!(update.origin_asn(width), origin, "{path}");
         }
+    }
+
+    #[test]
+    fn a_crossed_as_is_found_in_any_segment_and_in_as4_path() {
+        let as_path = hex("0202 fde9 5ba0 0101 fdeb");
+        let as4_path = hex("0201 fa56ea01");
+        let update =
+            Update { as_path: Some(&as_path), as4_path: Some(&as4_path), ..Update::default() };
+        let crossed = [65001, 65002, 65003, 4_200_000_001].map(|asn| update.has_crossed(asn, Two));
+        assert_eq!(crossed, [true, false, true, true]);
     }
 }

@@ -95,6 +95,11 @@ impl<'a> Message<'a> {
     }
 }
 
+/// Whether the body of a ROUTE-REFRESH asks for the link-state family (RFC 2918 section 3).
+pub fn is_link_state_refresh(body: &[u8]) -> bool {
+    matches!(*body, [high, low, _, safi, ..] if [high, low, safi] == Family::LINK_STATE.bytes())
+}
+
 pub fn keepalive() -> Vec<u8> {
     message(Type::Keepalive, &[])
 }

@@ -1,4 +1,4 @@
-//! NOTIFICATION messages (RFC 4271 section 4.5, RFC 4486, 6608, 8538 and 9003).
+//! NOTIFICATION messages (RFC 4271 section 4.5, RFC 4486, 6608, 8538, 9003 and 9687).
 
 use std::fmt;
 
@@ -18,6 +18,7 @@ const UPDATE_ERROR: u8 = 3;
 const HOLD_TIMER: u8 = 4;
 const FSM_ERROR: u8 = 5;
 const CEASE: u8 = 6;
+const SEND_HOLD_TIMER: u8 = 8;
 
 error_codes! {
     NOT_SYNCHRONIZED = HEADER_ERROR/1, "connection not synchronized";
@@ -46,6 +47,7 @@ error_codes! {
     COLLISION = CEASE/7, "connection collision resolution";
     OUT_OF_RESOURCES = CEASE/8, "out of resources";
     HARD_RESET = CEASE/9, "hard reset";
+    SEND_HOLD_TIMER_EXPIRED = SEND_HOLD_TIMER/0, "send hold timer expired";
 }
 
 impl Code {

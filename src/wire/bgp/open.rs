@@ -12,12 +12,17 @@ const AS_TRANS: u16 = 23456;
 const CAPABILITIES: u8 = 2;
 const EXTENDED_PARAMETERS: u8 = 255;
 
-// Capability codes (RFC 4760, 8654, 4724, 6793 and 7911).
+// Capability codes (RFC 4760, 2918, 8654, 4724, 6793 and 7911).
 const MULTIPROTOCOL: u8 = 1;
+const ROUTE_REFRESH: u8 = 2;
 const EXTENDED_MESSAGE: u8 = 6;
 const GRACEFUL_RESTART: u8 = 64;
 const FOUR_BYTE_AS: u8 = 65;
 const ADD_PATH: u8 = 69;
+
+// The flags of Graceful Restart: one beside the restart time, and one for each family.
+const RESTART_STATE: u16 = 0x8000;
+const FORWARDING_STATE: u8 = 0x80;
 
 /// An OPEN, with the capabilities that concern the link-state family.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,6 +31,8 @@ pub struct Open {
     pub hold_time: u16,
     pub router_id: Ipv4Addr,
     pub link_state: bool,
+    pub four_byte_as: bool,
+    pub route_refresh: bool,
     pub extended_messages: bool,
     pub graceful_restart: Option<GracefulRestart>,
     /// The two directions of ADD-PATH.
@@ -34,11 +41,46 @@ pub struct Open {
 }
 
 /// The Graceful Restart capability (RFC 4724 section 3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct GracefulRestart {
     /// Whether it lists an address family. Without one, the speaker only helps others to restart.
     pub has_family: bool,
     pub seconds: u16,
+    pub has_restarted: bool,
+    /// The receiver need not drop the stale link-state routes before End-of-RIB.
+    pub has_forwarding_state: bool,
+}
+
+impl GracefulRestart {
+    /// The capability with the link-state family, and no flags.
+    pub fn new(seconds: u16) -> Self {
+        Self { has_family: true, seconds, ..Self::default() }
+    }
+
+    fn decode(mut value: Reader<'_>) -> Self {
+        // Speakers that follow the RFC's drafts send it empty.
+        let head = value.u16().unwrap_or(0);
+        let has_family = !value.is_empty();
+        let is_preserved = |[family @ .., flags]: [u8; 4]| {
+            family == Family::LINK_STATE.bytes() && flags & FORWARDING_STATE != 0
+        };
+        Self {
+            has_family,
+            seconds: head & 0xfff,
+            has_restarted: head & RESTART_STATE != 0,
+            has_forwarding_state: std::iter::from_fn(|| value.array()).any(is_preserved),
+        }
+    }
+
+    fn encode(self) -> Vec<u8> {
+        let head = self.seconds.min(0xfff) | if self.has_restarted { RESTART_STATE } else { 0 };
+        let mut value = head.to_be_bytes().to_vec();
+        if self.has_family {
+            value.extend(Family::LINK_STATE.bytes());
+            value.push(if self.has_forwarding_state { FORWARDING_STATE } else { 0 });
+        }
+        value
+    }
 }
 
 impl Open {
@@ -49,6 +91,8 @@ impl Open {
             hold_time,
             router_id,
             link_state: true,
+            four_byte_as: true,
+            route_refresh: false,
             extended_messages: false,
             graceful_restart: None,
             add_path_receive: false,
@@ -65,8 +109,11 @@ impl Open {
         }
         let mut fixed = || Some((reader.u16()?, reader.u16()?, reader.u32()?));
         let (asn, hold_time, router_id) = fixed().ok_or_else(malformed)?;
-        let mut open =
-            Self { link_state: false, ..Self::new(asn.into(), router_id.into(), hold_time) };
+        let mut open = Self {
+            link_state: false,
+            four_byte_as: false,
+            ..Self::new(asn.into(), router_id.into(), hold_time)
+        };
         for (kind, value) in parameters(reader).ok_or_else(malformed)? {
             if kind != CAPABILITIES {
                 return Err(DecodeError::Parameter(kind));
@@ -86,14 +133,18 @@ impl Open {
         if self.link_state {
             add(MULTIPROTOCOL, &[&family[..2], &[0], &family[2..]]);
         }
+        if self.route_refresh {
+            add(ROUTE_REFRESH, &[]);
+        }
         if self.extended_messages {
             add(EXTENDED_MESSAGE, &[]);
         }
-        if let Some(GracefulRestart { has_family, seconds }) = self.graceful_restart {
-            let parts: [&[u8]; 3] = [&seconds.min(0xfff).to_be_bytes(), &family, &[0]];
-            add(GRACEFUL_RESTART, if has_family { &parts } else { &parts[..1] });
+        if let Some(restart) = self.graceful_restart {
+            add(GRACEFUL_RESTART, &[&restart.encode()]);
         }
-        add(FOUR_BYTE_AS, &[&self.asn.to_be_bytes()]);
+        if self.four_byte_as {
+            add(FOUR_BYTE_AS, &[&self.asn.to_be_bytes()]);
+        }
         let add_path_mode = u8::from(self.add_path_receive) | u8::from(self.add_path_send) << 1;
         if add_path_mode != 0 {
             add(ADD_PATH, &[&family, &[add_path_mode]]);
@@ -121,13 +172,12 @@ impl Open {
                     self.link_state |= Family(afi, safi) == Family::LINK_STATE;
                 }
                 EXTENDED_MESSAGE => self.extended_messages = true,
-                GRACEFUL_RESTART => {
-                    // Speakers that follow the RFC's drafts send it empty.
-                    let seconds = value.u16().unwrap_or(0) & 0xfff;
-                    let has_family = !value.is_empty();
-                    self.graceful_restart = Some(GracefulRestart { has_family, seconds });
+                ROUTE_REFRESH => self.route_refresh = true,
+                GRACEFUL_RESTART => self.graceful_restart = Some(GracefulRestart::decode(value)),
+                FOUR_BYTE_AS => {
+                    self.asn = value.u32()?;
+                    self.four_byte_as = true;
                 }
-                FOUR_BYTE_AS => self.asn = value.u32()?,
                 ADD_PATH => {
                     while let Some([family @ .., mode]) = value.array::<4>() {
                         // RFC 7911 section 4: any other mode is ignored.
@@ -175,7 +225,12 @@ mod tests {
     fn a_large_as_number_travels_in_its_capability() {
         let open = Open {
             extended_messages: true,
-            graceful_restart: Some(GracefulRestart { has_family: true, seconds: 120 }),
+            graceful_restart: Some(GracefulRestart {
+                has_restarted: true,
+                has_forwarding_state: true,
+                ..GracefulRestart::new(120)
+            }),
+            route_refresh: true,
             add_path_receive: true,
             ..Open::new(4_200_000_000, [192, 0, 2, 1].into(), 90)
         };
@@ -187,7 +242,10 @@ mod tests {
     #[test]
     fn extended_parameters_are_read() {
         let open = decode("04 fde8 005a c0000201 ff ff 0009 02 0006 01 04 4004 00 47").unwrap();
-        assert_eq!(open, Open::new(65000, [192, 0, 2, 1].into(), 90));
+        assert_eq!(
+            open,
+            Open { four_byte_as: false, ..Open::new(65000, [192, 0, 2, 1].into(), 90) }
+        );
     }
 
     #[test]

@@ -5,7 +5,10 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use super::{
     Family, HEADER_LENGTH, MARKER, MAX_LENGTH, Type,
-    update::{AS_PATH, AS4_PATH, EXTENDED_LENGTH, LINK_STATE, MP_REACH_NLRI, MP_UNREACH_NLRI},
+    update::{
+        AS_PATH, AS4_PATH, EXTENDED_COMMUNITIES, EXTENDED_LENGTH, LINK_STATE, MP_REACH_NLRI,
+        MP_UNREACH_NLRI, ROUTE_ORIGIN,
+    },
 };
 use crate::wire::tlv::octets;
 
@@ -42,6 +45,8 @@ pub struct PathAttributes {
     pub four_byte_as: bool,
     pub next_hop: IpAddr,
     pub no_advertise: bool,
+    /// The router id to send as a Route Origin community, by which tedd knows the routes again.
+    pub route_origin: Option<Ipv4Addr>,
 }
 
 impl PathAttributes {
@@ -52,6 +57,7 @@ impl PathAttributes {
         four_byte_as: true,
         next_hop: IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)),
         no_advertise: false,
+        route_origin: None,
     };
 }
 
@@ -176,6 +182,10 @@ impl Template {
                 &[&NO_ADVERTISE.to_be_bytes()],
                 out,
             );
+        }
+        if let Some(router_id) = path.route_origin {
+            let community: &[&[u8]] = &[&ROUTE_ORIGIN, &router_id.octets(), &[0, 0]];
+            write_attribute(OPTIONAL | TRANSITIVE, EXTENDED_COMMUNITIES, community, out);
         }
         if path.external && !path.four_byte_as && short_asn.is_none() {
             write_attribute(OPTIONAL | TRANSITIVE, AS4_PATH, &[&ONE_AS, &long_asn], out);
@@ -304,6 +314,7 @@ mod tests {
                 four_byte_as,
                 next_hop,
                 no_advertise: false,
+                route_origin: None,
             };
             let reach = "800e17 400447 10 20010db8000000000000000000000001 00 aaaa";
             assert_eq!(packed(path)[7..], hex(&format!("{reach} 40010100 {expected} 801d01bb")));

@@ -1,17 +1,23 @@
 //! The link-state parts of UPDATE messages (RFC 4271 section 4.3, RFC 4760, RFC 7606).
 
+use std::net::Ipv4Addr;
+
 use super::{DecodeError, Family};
 use crate::wire::Reader;
 
 // Path attribute types.
 pub const AS_PATH: u8 = 2;
+const ORIGINATOR_ID: u8 = 9;
 pub const MP_REACH_NLRI: u8 = 14;
 pub const MP_UNREACH_NLRI: u8 = 15;
+pub const EXTENDED_COMMUNITIES: u8 = 16;
 pub const AS4_PATH: u8 = 17;
 pub const LINK_STATE: u8 = 29;
 
 /// The path attribute flag for a length of two bytes.
 pub const EXTENDED_LENGTH: u8 = 0x10;
+/// The type of a Route Origin community that holds an IPv4 address (RFC 4360 section 5).
+pub const ROUTE_ORIGIN: [u8; 2] = [1, 3];
 
 /// The link-state NLRI and attribute of an UPDATE. Other address families are left out.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,6 +28,8 @@ pub struct Update<'a> {
     pub attribute: Option<&'a [u8]>,
     pub as_path: Option<&'a [u8]>,
     pub as4_path: Option<&'a [u8]>,
+    pub originator_id: Option<&'a [u8]>,
+    pub extended_communities: Option<&'a [u8]>,
     /// A path attribute overran the list, so the announced NLRI are treated as withdrawn.
     pub overrun: bool,
 }
@@ -77,12 +85,23 @@ impl<'a> Update<'a> {
         self.announced.is_none() && self.withdrawn.is_some_and(<[u8]>::is_empty)
     }
 
+    /// The addresses in the Route Origin communities of the form that tedd sends, which ends in 0.
+    pub fn route_origins(&self) -> impl Iterator<Item = Ipv4Addr> {
+        let (communities, _) = self.extended_communities.unwrap_or_default().as_chunks();
+        communities.iter().filter_map(|&[kind, subtype, a, b, c, d, high, low]| {
+            ([kind, subtype] == ROUTE_ORIGIN && [high, low] == [0, 0])
+                .then_some([a, b, c, d].into())
+        })
+    }
+
     /// Keeps an attribute that tedd uses. Of repeated ones the first counts (RFC 7606 section 3 (g)).
     fn keep_attribute(&mut self, kind: u8, value: &'a [u8]) {
         let slot = match kind {
             LINK_STATE => &mut self.attribute,
             AS_PATH => &mut self.as_path,
             AS4_PATH => &mut self.as4_path,
+            ORIGINATOR_ID => &mut self.originator_id,
+            EXTENDED_COMMUNITIES => &mut self.extended_communities,
             _ => return,
         };
         slot.get_or_insert(value);
