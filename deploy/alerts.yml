@@ -16,6 +16,30 @@ groups:
         annotations:
           summary: "tedd on {{ $labels.instance }} has lost {{ $labels.source }}; `tedd status` says why"
 
+      - alert: TeddConsumerDown
+        expr: tedd_consumer_up == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "tedd on {{ $labels.instance }} has lost its consumer {{ $labels.consumer }}; `tedd status` says why"
+
+      # A consumer with `batch` always has a backlog, but it takes it now and then.
+      - alert: TeddConsumerStuck
+        expr: >-
+          min_over_time(tedd_consumer_backlog[5m]) > 0 unless
+          increase(tedd_consumer_announcements_total[5m]) + increase(tedd_consumer_withdrawals_total[5m]) > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The consumer {{ $labels.consumer }} of tedd on {{ $labels.instance }} has taken no change for 5 minutes"
+
+      - alert: TeddObjectsUnsendable
+        expr: tedd_consumer_unsendable_objects > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "tedd on {{ $labels.instance }} cannot send {{ $value }} objects to {{ $labels.consumer }}; `tedd status` names them"
+
       - alert: TeddNotSynced
         expr: tedd_synced == 0
         for: 5m

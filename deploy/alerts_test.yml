@@ -165,3 +165,40 @@ tests:
           - exp_labels: { severity: warning, site: east }
             exp_annotations:
               summary: "Two daemons publish as east"
+
+  - interval: 1m
+    input_series:
+      - { series: 'tedd_consumer_up{instance="a",consumer="192.0.2.50"}', values: 1 0x9 }
+      - { series: 'tedd_consumer_unsendable_objects{instance="a",consumer="192.0.2.51",reason="too_large"}', values: 2x10 }
+    alert_rule_test:
+      - { alertname: TeddConsumerDown, eval_time: 2m }
+      - alertname: TeddConsumerDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, consumer: 192.0.2.50 }
+            exp_annotations:
+              summary: "tedd on a has lost its consumer 192.0.2.50; `tedd status` says why"
+      - { alertname: TeddObjectsUnsendable, eval_time: 4m }
+      - alertname: TeddObjectsUnsendable
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, consumer: 192.0.2.51, reason: too_large }
+            exp_annotations:
+              summary: "tedd on a cannot send 2 objects to 192.0.2.51; `tedd status` names them"
+
+  - interval: 1m
+    input_series:
+      - { series: 'tedd_consumer_backlog{instance="a",consumer="stuck"}', values: 0 5x10 }
+      - { series: 'tedd_consumer_announcements_total{instance="a",consumer="stuck"}', values: 9x11 }
+      - { series: 'tedd_consumer_withdrawals_total{instance="a",consumer="stuck"}', values: 0x11 }
+      - { series: 'tedd_consumer_backlog{instance="a",consumer="batched"}', values: 5x11 }
+      - { series: 'tedd_consumer_announcements_total{instance="a",consumer="batched"}', values: 9+30x11 }
+      - { series: 'tedd_consumer_withdrawals_total{instance="a",consumer="batched"}', values: 0x11 }
+    alert_rule_test:
+      - { alertname: TeddConsumerStuck, eval_time: 4m }
+      - alertname: TeddConsumerStuck
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, consumer: stuck }
+            exp_annotations:
+              summary: "The consumer stuck of tedd on a has taken no change for 5 minutes"

@@ -23,7 +23,9 @@ fn check(settings: &str) -> String {
 fn the_sample_settings_touch_no_network_as_they_are_and_are_valid_with_every_example() {
     let sample = read("tedd.toml");
     assert!(check(&sample).contains("0 BGP peers, state in /var/lib/tedd, gRPC on 127.0.0.1"));
-    assert!(check(&sample.replace("\n#", "\n")).contains("2 BGP peers, 1 IGP circuit"));
+    assert!(
+        check(&sample.replace("\n#", "\n")).contains("2 BGP peers, 1 BGP consumer, 1 IGP circuit")
+    );
 }
 
 #[test]

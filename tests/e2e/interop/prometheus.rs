@@ -8,12 +8,15 @@ use std::{
 use serde_json::Value;
 use tedd::wire::bgp::end_of_rib;
 
-use crate::support::{network::*, *};
+use crate::{
+    consumers::CONSUMER,
+    support::{network::*, *},
+};
 
 fn start_with_links() -> (Daemon, Router) {
     let capture = project("tests/data/frr10-bgpls.pcap");
     let daemon = Daemon::start(
-        &format!("{STATE}{BGP}{PASSIVE_PEER}"),
+        &format!("{STATE}{BGP}{PASSIVE_PEER}{CONSUMER}"),
         &["--capture", capture.to_str().unwrap()],
     );
     let mut router = daemon.router();
@@ -97,17 +100,22 @@ fn the_alert_rules_pass_their_tests() {
 #[ignore = "needs prometheus"]
 fn every_query_of_the_dashboard_gives_data_for_the_demo() {
     let demo = Daemon::launch(tedd().arg("demo"), tempfile::tempdir().unwrap());
-    let query = prometheus(&demo, |sample| sample);
+    // The demo has no consumer.
+    let feeder = Daemon::start(&format!("{BGP}{CONSUMER}"), &[]);
+    let queries = [&demo, &feeder].map(|daemon| prometheus(daemon, std::convert::identity));
     let dashboard: Value =
         fs::read_to_string(project("deploy/grafana/dashboard.json")).unwrap().parse().unwrap();
     assert_eq!(
         dashboard["templating"]["list"][1]["query"],
         "label_values(tedd_build_info, instance)"
     );
-    let instance = query("tedd_build_info")["metric"]["instance"].take();
+
     let panels = dashboard["panels"].as_array().unwrap();
     assert!(panels.len() > 10);
     for target in panels.iter().flat_map(|panel| panel["targets"].as_array().unwrap()) {
+        let query =
+            &queries[usize::from(target["expr"].as_str().unwrap().contains("tedd_consumer_"))];
+        let instance = query("tedd_build_info")["metric"]["instance"].take();
         let variables = [
             ("$instance", instance.as_str().unwrap()),
             ("$__range", "1h"),
