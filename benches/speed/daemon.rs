@@ -23,6 +23,11 @@ use crate::{
 };
 
 pub const TEDD: &str = env!("CARGO_BIN_EXE_tedd");
+const REFLECTOR_CLIENT: &str = "[[neighbors]]\n\
+    config = { neighbor-address = \"127.0.1.1\", peer-as = 65000 }\n\
+    transport.config.passive-mode = true\n\
+    route-reflector.config.route-reflector-client = true\n\
+    [[neighbors.afi-safis]]\nconfig.afi-safi-name = \"ls\"\n";
 
 #[derive(Clone, Copy)]
 pub enum Program<'a> {
@@ -31,6 +36,9 @@ pub enum Program<'a> {
     /// tedd with these settings, without BGP.
     TeddWithoutBgp(&'a str),
     Gobgpd,
+    /// gobgpd, which also reflects to a client at 127.0.1.1.
+    GobgpReflector,
+
     /// Another daemon, started with this command line.
     Custom(&'a str),
 }
@@ -39,7 +47,7 @@ impl<'a> Program<'a> {
     pub fn name(self) -> &'a str {
         match self {
             Self::Tedd(_) | Self::TeddWithoutBgp(_) => "tedd",
-            Self::Gobgpd => "gobgpd",
+            Self::Gobgpd | Self::GobgpReflector => "gobgpd",
             Self::Custom(line) => line,
         }
     }
@@ -62,14 +70,14 @@ impl<'a> Daemon<'a> {
         let path = folder.path().join("settings.toml");
         let port = SocketAddr::port(&bgp);
         let listeners = format!("grpc.listen = \"{grpc}\"\nhttp.listen = \"{http}\"");
-        let settings = match program {
+        let mut settings = match program {
             Program::Tedd(more) => format!(
                 "{listeners}\n{more}\nbgp.asn = 65000\nbgp.router_id = \"192.0.2.100\"\n\
                  bgp.listen = \"{bgp}\"\n\
                  bgp.peer = [{{ address = \"127.0.0.0/24\", asn = 65000, passive = true }}]"
             ),
             Program::TeddWithoutBgp(more) => format!("{listeners}\n{more}"),
-            Program::Gobgpd | Program::Custom(_) => format!(
+            Program::Gobgpd | Program::GobgpReflector | Program::Custom(_) => format!(
                 "[global.config]\nas = 65000\nrouter-id = \"192.0.2.100\"\nport = {port}\n\
                  local-address-list = [\"127.0.0.1\"]\n\
                  [[neighbors]]\nconfig = {{ neighbor-address = \"127.0.0.1\", peer-as = 65000 }}\n\
@@ -77,13 +85,16 @@ impl<'a> Daemon<'a> {
                  [[neighbors.afi-safis]]\nconfig.afi-safi-name = \"ls\"\n"
             ),
         };
+        if let Program::GobgpReflector = program {
+            settings += REFLECTOR_CLIENT;
+        }
         fs::write(&path, settings).unwrap();
         let api = grpc.to_string();
         let command_line = match program {
             Program::Tedd(_) | Program::TeddWithoutBgp(_) => {
                 vec![TEDD, "serve", "-c", "{settings}"]
             }
-            Program::Gobgpd => {
+            Program::Gobgpd | Program::GobgpReflector => {
                 vec!["gobgpd", "--pprof-disable", "--api-hosts", &api, "-f", "{settings}"]
             }
             Program::Custom(line) => line.split_whitespace().collect(),
@@ -113,15 +124,23 @@ impl<'a> Daemon<'a> {
 
     /// Opens a BGP session from 127.0.0.`host`, without a hold timer.
     pub fn session(&self, host: u8) -> TcpStream {
+        self.session_from(Ipv4Addr::new(127, 0, 0, host))
+    }
+
+    /// Opens a BGP session without a hold timer, and reads the daemon's OPEN.
+    pub fn session_from(&self, address: Ipv4Addr) -> TcpStream {
         wait_for("a session", || {
             let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
-            socket.bind(&SocketAddr::from(([127, 0, 0, host], 0)).into()).unwrap();
+            socket.bind(&SocketAddr::from((address, 0)).into()).unwrap();
             socket.set_tcp_nodelay(true).and_then(|()| socket.connect(&self.bgp.into())).ok()?;
             let mut stream = TcpStream::from(socket);
             let mut header = [0; bgp::HEADER_LENGTH];
-            let open = Open::new(65000, [192, 0, 2, host].into(), 0).encode();
+            let [.., network, host] = address.octets();
+            let open = Open::new(65000, [192, network, 2, host].into(), 0).encode();
             stream.write_all(&[open, bgp::keepalive()].concat()).ok()?;
             stream.read_exact(&mut header).ok()?;
+            let length = usize::from(u16::from_be_bytes([header[16], header[17]]));
+            stream.read_exact(&mut vec![0; length - header.len()]).ok()?;
             (header[18] == bgp::Type::Open as u8).then_some(stream)
         })
     }
@@ -144,12 +163,13 @@ impl<'a> Daemon<'a> {
                 let status = self.status_when(|_| true).await;
                 Some(u64::from(status.nodes + status.links))
             }
-            Program::Gobgpd => {
+            Program::Gobgpd | Program::GobgpReflector => {
                 let port = self.grpc.port().to_string();
                 let arguments = ["-u", "127.0.0.1", "-p", &port, "-j", "neighbor"];
                 let output = Command::new("gobgp").args(arguments).output().unwrap();
                 let peers: Value = serde_json::from_slice(&output.stdout).unwrap();
-                peers[0]["afi_safis"][0]["state"]["accepted"].as_u64()
+                let accepted = |peer: &Value| peer["afi_safis"][0]["state"]["accepted"].as_u64();
+                peers.as_array().unwrap().iter().filter_map(accepted).max()
             }
             Program::Custom(_) => return,
         };

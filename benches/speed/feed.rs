@@ -2,7 +2,7 @@
 
 use std::{
     io::Write,
-    net::{Ipv4Addr, TcpStream},
+    net::{IpAddr, Ipv4Addr, TcpStream},
     ops::Range,
     time::{Duration, Instant},
 };
@@ -136,7 +136,13 @@ impl Feed {
 }
 
 pub fn number(link: &api::Link) -> usize {
-    (u32::from(link.local_addresses[0].parse::<Ipv4Addr>().unwrap()) - FIRST_ADDRESS) as usize
+    number_at(link.local_addresses[0].parse().unwrap())
+}
+
+/// The number of the link with this local address.
+pub fn number_at(address: IpAddr) -> usize {
+    let IpAddr::V4(address) = address else { panic!("no link has the address {address}") };
+    (u32::from(address) - FIRST_ADDRESS) as usize
 }
 
 pub fn node(router: usize, name: &str) -> Vec<u8> {

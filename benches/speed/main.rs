@@ -1,6 +1,7 @@
 //! The benchmarks and the soak. `docs/benchmark.md` has their methods and figures.
 
 mod churn;
+mod consumers;
 mod counting_client;
 mod daemon;
 mod damping;
@@ -45,6 +46,9 @@ struct Arguments {
     /// How long the soak lasts
     #[arg(long, default_value = "20m", value_parser = humantime::parse_duration)]
     soak_time: Duration,
+    /// The number of routers in `consumers`, each with ten links
+    #[arg(long, default_value_t = feed::ROUTERS)]
+    routers: usize,
     /// Ignored; Cargo passes this flag.
     #[arg(long, hide = true)]
     bench: bool,
@@ -56,6 +60,7 @@ enum Part {
     Million,
     Churn,
     Latency,
+    Consumers,
     Snapshot,
     Scrape,
     Damping,
@@ -69,7 +74,7 @@ enum Part {
 
 #[tokio::main(worker_threads = 1)]
 async fn main() {
-    let Arguments { mut parts, peer, soak_time, .. } = Arguments::parse();
+    let Arguments { mut parts, peer, soak_time, routers, .. } = Arguments::parse();
     if parts.is_empty() {
         parts.extend(Part::value_variants().iter().filter(|part| **part != Part::Soak));
     }
@@ -84,6 +89,7 @@ async fn main() {
             Part::Million => load::million().await,
             Part::Churn => churn::run(&peers).await,
             Part::Latency => latency::run().await,
+            Part::Consumers => consumers::run(routers).await,
             Part::Snapshot => snapshot::run().await,
             Part::Scrape => scrape::run().await,
             Part::Damping => damping::run(),

@@ -2,12 +2,14 @@
 //! runs them.
 
 mod browser;
+mod consumers;
 mod exabgp;
 mod exports;
 mod frr;
 mod gobgp;
 mod lab;
 mod netlink;
+mod newer_peers;
 mod packages;
 mod pathd;
 mod pcep;
