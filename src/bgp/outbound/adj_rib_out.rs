@@ -12,7 +12,7 @@ use std::{
 };
 
 use super::{
-    backlog::{Backlog, Digest},
+    backlog::{Backlog, Digest, Pending},
     export::{Difference, Export, Outcome},
     id_cache::IdCache,
     routes::Route,
@@ -158,7 +158,7 @@ impl AdjRibOut {
         self.comparison_time().into_iter().chain(self.burst_time()).min()
     }
 
-    /// Does one slice of work, and appends whole UPDATEs to `out` if there is room for them.
+    /// Does one slice of work, and writes whole UPDATEs to the empty `out` if the session has room.
     pub fn step(&mut self, out: Option<&mut Vec<u8>>, now: Tick) -> Sent {
         let mut sent = Sent::default();
         if self.comparison.is_none() && self.comparison_time().is_some_and(|at| at <= now) {
@@ -256,16 +256,19 @@ impl AdjRibOut {
         let outcome = target.encode(position, &self.gauge, &mut self.new);
         self.unsendable.update(position, outcome);
         let has_route = outcome == Outcome::Route;
-        if had_route && has_route && self.old == self.new {
+        let digest = |route: &Route| self.hasher.hash_one(&route.attribute);
+        if had_route && has_route && self.old.nlri == self.new.nlri {
+            if self.old.attribute != self.new.attribute {
+                self.backlog.change(&self.old.nlri, digest(&self.old), digest(&self.new), position);
+            }
             return;
         }
         if has_route {
-            let attribute = self.hasher.hash_one(&self.new.attribute);
-            added.push((self.new.nlri[..].into(), attribute, position));
+            added.push((self.new.nlri[..].into(), digest(&self.new), position));
             self.routes += 1;
         }
         if had_route {
-            self.backlog.remove(&self.old.nlri, self.hasher.hash_one(&self.old.attribute));
+            self.backlog.remove(&self.old.nlri, digest(&self.old), position);
             self.routes = self.routes.saturating_sub(1);
         }
     }
@@ -279,18 +282,21 @@ impl AdjRibOut {
         if self.burst != Burst::Open {
             return;
         }
-        // Half of a slice is left for a transfer.
-        let limit = out.len() + SLICE_BYTES / 2;
         for _ in 0..SLICE_OBJECTS {
-            let Some((nlri, wanted)) = self.backlog.pop() else { return };
-            let outcome = wanted.map(|at| self.export.encode(at, &self.gauge, &mut self.new));
-            if outcome == Some(Outcome::Route) {
-                self.announce(out, sent);
-            } else {
-                self.packer.withdraw(&nlri, out);
-                sent.withdrawn += 1;
+            match self.backlog.pop() {
+                Some(Pending::Announce(position)) => {
+                    if self.export.encode(position, &self.gauge, &mut self.new) == Outcome::Route {
+                        self.announce(out, sent);
+                    }
+                }
+                Some(Pending::Withdraw(nlri)) => {
+                    self.packer.withdraw(&nlri, out);
+                    sent.withdrawn += 1;
+                }
+                None => return,
             }
-            if out.len() >= limit {
+            // Half of a slice is left for a transfer.
+            if out.len() >= SLICE_BYTES / 2 {
                 return;
             }
         }
@@ -298,16 +304,15 @@ impl AdjRibOut {
 
     fn send_transfer(&mut self, out: &mut Vec<u8>, sent: &mut Sent) {
         let Some(Transfer { next, is_first }) = self.transfer else { return };
-        let limit = out.len() + SLICE_BYTES / 2;
         for (count, position) in self.export.snapshot.positions_from(next).enumerate() {
-            if count == SLICE_OBJECTS || out.len() >= limit {
+            if count == SLICE_OBJECTS || count > 0 && out.len() >= SLICE_BYTES {
                 self.transfer = Some(Transfer { next: position, is_first });
                 return;
             }
             let outcome = self.export.encode(position, &self.gauge, &mut self.new);
             if outcome == Outcome::Route {
                 // The first transfer meets an NLRI again if it has moved to a later position.
-                let held = self.backlog.settle(&self.new.nlri).filter(|_| is_first);
+                let held = self.backlog.settle(&self.new.nlri, position).filter(|_| is_first);
                 if held.is_none_or(|held| held != self.hasher.hash_one(&self.new.attribute)) {
                     self.announce(out, sent);
                 }

@@ -180,7 +180,7 @@ fn a_slow_consumer_gets_only_the_latest_state_and_costs_one_entry_for_each_route
         harness.run(2, false);
         assert_eq!(harness.table.backlog(), 2);
     }
-    assert_eq!(harness.run(0, true), "+-");
+    assert_eq!(harness.run(0, true), "-+");
     harness.assert_up_to_date();
 }
 

@@ -24,11 +24,18 @@ pub struct Gobgp {
 }
 
 impl Gobgp {
-    /// `neighbor` holds further keys for the session with tedd.
-    fn start(address: &str, neighbor: &str) -> Self {
+    /// `neighbor` holds further keys for the session with tedd, and `more` further sections.
+    fn start(address: &str, neighbor: &str, more: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().to_owned();
-        Self::start_with(Box::new(|name| Command::new(name)), folder, &path, address, neighbor)
+        Self::start_with(
+            Box::new(|name| Command::new(name)),
+            folder,
+            &path,
+            address,
+            neighbor,
+            more,
+        )
     }
 
     /// `seen_as` is the path of `folder` for the program.
@@ -38,6 +45,7 @@ impl Gobgp {
         seen_as: &std::path::Path,
         address: &str,
         neighbor: &str,
+        more: &str,
     ) -> Self {
         let port = free_port();
         let api_port = free_port();
@@ -53,7 +61,8 @@ impl Gobgp {
         let global = format!(
             "[global.config]\nas = 65000\nrouter-id = \"192.0.2.50\"\nport = {port}\nlocal-address-list = [{own}]\n"
         );
-        let settings = [global, client(address, neighbor), client("127.0.0.3", "")].concat();
+        let settings =
+            [global, client(address, neighbor), client("127.0.0.3", ""), more.to_owned()].concat();
         std::fs::write(folder.path().join("gobgpd.toml"), settings).unwrap();
         let mut command = program("gobgpd");
         command.arg("-f").arg(seen_as.join("gobgpd.toml"));
@@ -112,7 +121,7 @@ fn gobgp_accepts_the_table_with_md5_over_both_ip_versions_and_keeps_it_while_ted
     let key = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&key, "secret").unwrap();
     for address in ["127.0.0.1", "::1"] {
-        let gobgp = Gobgp::start(address, ", auth-password = \"secret\"");
+        let gobgp = Gobgp::start(address, ", auth-password = \"secret\"", "");
         let entry = consumer(address, gobgp.port, &format!("password_file = {:?}", key.path()));
         let (mut daemon, objects) = serve_captures(&entry);
         gobgp.table_of(objects);
@@ -137,7 +146,7 @@ fn gobgp_accepts_the_table_with_md5_over_both_ip_versions_and_keeps_it_while_ted
 #[tokio::test]
 #[ignore = "needs gobgpd"]
 async fn a_published_measurement_moves_the_te_metric_at_gobgp() {
-    let gobgp = Gobgp::start("127.0.0.1", "");
+    let gobgp = Gobgp::start("127.0.0.1", "", "");
     let (daemon, _) = serve_captures(&consumer(
         "127.0.0.1",
         gobgp.port,
@@ -161,21 +170,27 @@ async fn a_published_measurement_moves_the_te_metric_at_gobgp() {
 
 #[test]
 #[ignore = "needs gobgpd"]
-fn routes_that_gobgp_reflects_back_are_refused() {
-    let gobgp = Gobgp::start("127.0.0.1", "");
-    let (_daemon, objects) =
-        serve_captures(&consumer("127.0.0.1", gobgp.port, "no_advertise = false"));
-    gobgp.table_of(objects);
-    // GoBGP has one address, which cannot have both roles. So the routes return to a twin with the same
-    // router id.
-    let unused = consumer("127.0.0.9", free_port(), "");
-    let twin = Daemon::start(
-        &(gobgp.client_settings().replace("192.0.2.101", "192.0.2.100") + &unused),
-        &[],
+fn own_routes_that_gobgp_reports_over_bmp_are_refused() {
+    let port = free_port();
+    let station = format!(
+        "[[bmp-servers]]\nconfig = {{ address = \"127.0.0.1\", port = {port}, route-monitoring-policy = \"pre-policy\" }}\n"
     );
-    let status = twin.status_when("End-of-RIB", |status| status.synced);
-    assert_eq!((status.nodes, status.links, status.prefixes), (0, 0, 0));
-    assert_eq!(status.sources[0].faults["own_route"], objects as u64);
+    let settings = |consumer: &str| {
+        format!(
+            "sync_wait = \"0s\"\n[bmp]\nlisten = \"127.0.0.1:{port}\"\nallow = [\"127.0.0.1\"]\n{BGP}{consumer}"
+        )
+    };
+    let capture = project("tests/data/frr8-isis.pcap");
+    let daemon = Daemon::start(&settings(""), &["--capture", capture.to_str().unwrap()]);
+    let gobgp = Gobgp::start("127.0.0.1", "", &station);
+    let before = daemon.status_when("the BMP connection", |status| status.sources.len() == 2);
+    daemon.reload(&settings(&consumer("127.0.0.1", gobgp.port, "")));
+    let objects = u64::from(before.nodes + before.links + before.prefixes);
+    let status = daemon.status_when("the refusals", |status| {
+        status.sources.iter().any(|source| source.faults.get("own_route") >= Some(&objects))
+    });
+    let mut monitored = status.sources.iter().filter(|source| source.name.starts_with("bmp:"));
+    assert!(monitored.all(|source| source.nodes + source.links + source.prefixes == 0));
 }
 
 #[test]
@@ -190,7 +205,7 @@ fn the_labs_isis_and_ospf_come_out_with_each_links_own_delay() {
     };
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().to_owned();
-    let gobgp = Gobgp::start_with(Box::new(inside), folder, &path, "127.0.0.1", "");
+    let gobgp = Gobgp::start_with(Box::new(inside), folder, &path, "127.0.0.1", "", "");
     let direct = "[[bgp.consumer]]\naddress = \"127.0.0.2\"\nasn = 65000\npassive = true\n";
     let reflector = consumer("127.0.0.1", gobgp.port, "no_advertise = false");
     let collector = lab.collector(&format!("{}{BGP}{direct}{reflector}", both(0, "")));

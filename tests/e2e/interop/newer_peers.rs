@@ -106,7 +106,7 @@ fn frr_holds_every_route_with_each_links_delay_and_follows_a_drain() {
 fn gobgp_holds_every_route_with_each_links_delay_and_follows_a_drain() {
     let (folder, inside) = folder();
     let program = |name: &str| in_root(&format!("/usr/bin/{name}"));
-    let gobgp = Gobgp::start_with(Box::new(program), folder, &inside, "127.0.0.1", "");
+    let gobgp = Gobgp::start_with(Box::new(program), folder, &inside, "127.0.0.1", "", "");
     let (daemon, objects) = serve_captures(&consumer("127.0.0.1", gobgp.port, ""));
     let values = |address: &str| {
         let table = gobgp.table_of(objects).into_iter();
