@@ -80,6 +80,13 @@ fn cluster<'a, 'b>(protocol: Protocol, all: &'a [Description<'b>]) -> Vec<Cluste
         if let Some(same) = candidates.iter().position(|cluster| is_repeated(cluster)) {
             candidates = vec![candidates.swap_remove(same)];
         }
+        // One without descriptors may still have the adjacency SID of one of its candidates.
+        let agrees = |cluster: &&mut Cluster<'_, '_>| {
+            cluster.iter().any(|(_, old)| new.agrees_with(old, protocol))
+        };
+        if is_anonymous && candidates.iter().any(agrees) {
+            candidates.retain(agrees);
+        }
         match &mut candidates[..] {
             [only] => only.push((index, new)),
             several

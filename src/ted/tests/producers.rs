@@ -1,6 +1,7 @@
 //! Producers that describe the same links in different words.
 
 use super::*;
+use crate::model::{AdjacencyKind, AdjacencySid, Sid};
 
 /// A link from node 1 to node 2 as BGP-LS relays it. `descriptors` has any of `a`, `6` and `i`: the
 /// IPv4 addresses, IPv6 addresses and link ids of the circuit. With `b` it borrows the address .99.
@@ -85,6 +86,25 @@ fn parallel_links_stay_apart_whatever_each_producer_adds() {
 fn an_advertisement_that_could_be_either_of_two_links_gives_no_link_and_no_value() {
     assert_links(&[(7, ""), (1, "a"), (2, "a")], &[("10.0.0.1", 1), ("10.0.0.2", 2)]);
     assert_links(&[(7, "b"), (1, "bi"), (2, "bi")], &[("10.0.0.99", 1), ("10.0.0.99", 2)]);
+}
+
+#[test]
+fn an_advertisement_without_descriptors_joins_the_parallel_link_with_its_adjacency_sid() {
+    let with_sid = |circuit: u8, words| {
+        let mut advert = described(circuit, words);
+        let sid = Sid::Label(24_000 + u32::from(circuit));
+        let sid =
+            AdjacencySid { kind: AdjacencyKind::Igp, flags: 0x30, weight: 0, neighbor: None, sid };
+        link_mut(&mut advert).details_mut().adjacency_sids.push(sid);
+        advert
+    };
+    let (mut lab, a) = Lab::with_peer();
+    let b = lab.peer('b');
+    lab.advertise(&a, with_sid(1, "a"));
+    lab.advertise(&a, with_sid(2, "a"));
+    lab.advertise(&b, with_sid(2, ""));
+    let sources = lab.links(View::Announced).into_iter().map(|link| link.sources.concat());
+    assert_eq!(Vec::from_iter(sources), ["a", "ab"]);
 }
 
 #[test]
