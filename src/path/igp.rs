@@ -3,7 +3,11 @@
 
 use foldhash::HashMap;
 
-use super::{Edge, Graph, RouterHop, Vertex, adjacency::INFINITY};
+use super::{
+    Edge, Graph, RouterHop, Vertex,
+    adjacency::INFINITY,
+    sids::{LeakedRoute, NodeSid, igp},
+};
 use crate::{
     model::{LinkKey, NodeKey, Protocol},
     ted::View,
@@ -25,23 +29,56 @@ impl<'a> IgpRouting<'a> {
         Self { graph, cache: HashMap::default() }
     }
 
-    /// The edges of the router's next hop to `target`, in the target's level or area. `None` with
-    /// ECMP, or if another level, area or IGP that both routers are in has a different next hop, as
-    /// the TED cannot tell which the router prefers.
-    pub fn next_hop(&mut self, router: Vertex, target: &NodeKey) -> Option<Vec<Edge>> {
+    /// The edges of the router's next hop for a node SID, in the SID's level or area. `None` with
+    /// ECMP, or if the router may prefer a route with a different next hop: one in another level,
+    /// area or IGP that both routers are in, or one that a border router has leaked.
+    pub fn next_hop(&mut self, router: Vertex, sid: &NodeSid) -> Option<Vec<Edge>> {
         let graph = self.graph;
-        let hop = self.next_hop_in_domain(router, target)?;
-        for other in graph.snapshot.routers().router_nodes(target).unwrap_or_default() {
-            if other != target && is_igp(other.protocol) && self.reaches(router, other) {
-                let other_hop = self.next_hop_in_domain(router, other)?;
-                RouterHop::new(graph, &hop).has_same_link(&other_hop).then_some(())?;
+        let hop = self.next_hop_in_domain(router, &sid.node)?;
+        let mut rivals = Vec::new();
+        for other in graph.snapshot.routers().router_nodes(&sid.node).unwrap_or_default() {
+            if *other != sid.node && is_igp(other.protocol) && self.reaches(router, other) {
+                rivals.push(other);
             }
+        }
+        let leaked = graph.sids().leaked_routes(sid.address).iter();
+        rivals.extend(
+            leaked.filter(|route| self.may_prefer(router, route, sid)).map(|route| &route.node),
+        );
+        for rival in rivals {
+            let other_hop = self.next_hop_in_domain(router, rival)?;
+            RouterHop::new(graph, &hop).has_same_link(&other_hop).then_some(())?;
         }
         Some(hop)
     }
 
     pub fn reaches(&mut self, router: Vertex, target: &NodeKey) -> bool {
-        self.costs_to(target).get(router as usize).is_some_and(|&cost| cost != INFINITY)
+        self.cost(router, target).is_some()
+    }
+
+    fn cost(&mut self, router: Vertex, target: &NodeKey) -> Option<u64> {
+        self.costs_to(target).get(router as usize).copied().filter(|&cost| cost != INFINITY)
+    }
+
+    /// Whether the router may use a leaked route instead of the SID's own, or beside it.
+    fn may_prefer(&mut self, router: Vertex, route: &LeakedRoute, sid: &NodeSid) -> bool {
+        let graph = self.graph;
+        if graph.topology.vertex(&route.node) == Some(router) {
+            return false;
+        }
+        if igp(&route.node) != igp(&sid.node) {
+            // The TED cannot tell which of its IGPs a router prefers.
+            let nodes =
+                graph.snapshot.routers().router_nodes(&graph.topology.nodes[router as usize]);
+            return nodes.unwrap_or_default().iter().any(|node| is_same_domain(node, &route.node))
+                && self.reaches(router, &route.node);
+        }
+        if !route.competes || !is_same_domain(&route.node, &sid.node) {
+            return false;
+        }
+        let leaked = self.cost(router, &route.node).map(|cost| cost + u64::from(route.metric));
+        let own = self.cost(router, &sid.node).map(|cost| cost + u64::from(sid.metric));
+        leaked.zip(own).is_some_and(|(leaked, own)| leaked <= own)
     }
 
     fn next_hop_in_domain(&mut self, router: Vertex, target: &NodeKey) -> Option<Vec<Edge>> {

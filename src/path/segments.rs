@@ -145,7 +145,7 @@ impl<'a> SegmentCodec<'a> {
         };
         label_at(&sid.node)?;
         let labels = hops.iter().rev().map_while(|&hop| {
-            let edges = self.igp.next_hop(hop.tail(), &sid.node)?;
+            let edges = self.igp.next_hop(hop.tail(), sid)?;
             RouterHop::new(graph, &edges).is_same(hop).then_some(())?;
             label_at(&graph.entry(edges[0]).key.local)
         });
@@ -242,7 +242,7 @@ impl<'a> SegmentCodec<'a> {
         while router != sid.router {
             // Metrics of 0 can make a forwarding loop.
             let is_looping = path.len() >= graph.topology.nodes.len();
-            let edges = self.igp.next_hop(router, &sid.node).filter(|_| !is_looping);
+            let edges = self.igp.next_hop(router, &sid).filter(|_| !is_looping);
             let edges = edges.ok_or(TraceError::Ecmp(number))?;
             let hop = RouterHop::new(graph, &edges);
             let parallels = graph.topology.hops_between(router, hop.head());

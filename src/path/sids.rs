@@ -25,10 +25,22 @@ pub struct NodeSid {
     pub router: Vertex,
     pub index: u32,
     pub address: IpAddr,
+    /// The metric of the SID's prefix.
+    pub metric: u32,
+}
+
+/// A host route with a SID that a border router passes on from another level, area or IGP.
+#[derive(Clone, Copy, Debug)]
+pub struct LeakedRoute {
+    pub node: NodeKey,
+    pub metric: u32,
+    /// Whether routers compare it by cost with the owner's route in the same level, as IS-IS does
+    /// unless it was leaked down (RFC 5302 section 3.2). OSPF prefers the owner's.
+    pub competes: bool,
 }
 
 /// An IGP: whether it is IS-IS, its AS and its instance. Each has SID indices of its own.
-type Igp = (bool, u32, u64);
+pub type Igp = (bool, u32, u64);
 /// What a SID leads to: a prefix, in a topology, by an algorithm (RFC 8660 section 2.5).
 type Fec = (IpNet, u16, u8);
 
@@ -38,6 +50,7 @@ pub struct SidTable {
     fecs: HashMap<(Igp, u32), Option<Fec>>,
     /// Each router's own host routes, sorted by address.
     hosts: Vec<(IpAddr, Vertex)>,
+    leaked: HashMap<IpAddr, Vec<LeakedRoute>>,
     by_router: HashMap<Vertex, Vec<NodeSid>>,
     by_index: HashMap<u32, Vec<NodeSid>>,
     /// The indices of the SIDs of algorithms other than SPF.
@@ -57,6 +70,16 @@ impl SidTable {
             let is_wanted = key.topology == topology_id && is_own_host(&key, prefix);
             let router = topology.vertex(&node).filter(|_| is_wanted);
             let address = key.prefix.addr();
+            let metric = prefix.metric.unwrap_or(0);
+            if key.topology == topology_id && is_host(&key) && !is_wanted && !prefix.sids.is_empty()
+            {
+                let competes = node.protocol.is_isis() && !has(prefix.igp_flags, DOWN);
+                sids.leaked.entry(address).or_default().push(LeakedRoute {
+                    node,
+                    metric,
+                    competes,
+                });
+            }
             if let Some(router) = router {
                 sids.hosts.push((address, router));
                 owners
@@ -72,7 +95,13 @@ impl SidTable {
                     .or_insert(Some(fec))
                     .take_if(|first| *first != fec);
                 if sid.algorithm == 0 {
-                    node_sids.extend(router.map(|router| NodeSid { node, router, index, address }));
+                    node_sids.extend(router.map(|router| NodeSid {
+                        node,
+                        router,
+                        index,
+                        address,
+                        metric,
+                    }));
                 } else {
                     sids.other_algorithms.insert(index);
                 }
@@ -111,6 +140,10 @@ impl SidTable {
         })
     }
 
+    pub fn leaked_routes(&self, address: IpAddr) -> &[LeakedRoute] {
+        self.leaked.get(&address).map_or(&[], Vec::as_slice)
+    }
+
     pub fn is_of_other_algorithm(&self, index: u32) -> bool {
         self.other_algorithms.contains(&index)
     }
@@ -124,20 +157,25 @@ impl SidTable {
     }
 }
 
-fn igp(node: &NodeKey) -> Igp {
+pub fn igp(node: &NodeKey) -> Igp {
     (node.protocol.is_isis(), node.asn, node.instance)
 }
 
+fn has(flags: Option<u8>, flag: u8) -> bool {
+    flags.is_some_and(|flags| flags & flag != 0)
+}
+
+fn is_host(key: &PrefixKey) -> bool {
+    key.prefix.prefix_len() == key.prefix.max_prefix_len()
+}
+
 fn is_own_host(key: &PrefixKey, prefix: &Prefix) -> bool {
-    let has = |flags: Option<u8>, flag| flags.is_some_and(|flags| flags & flag != 0);
     let attribute_flags = prefix.attribute_flags.as_ref().and_then(|flags| flags.first().copied());
     let is_leaked = key.node.protocol.is_isis()
         && (has(prefix.igp_flags, DOWN)
             || has(attribute_flags, READVERTISED)
             || prefix.sids.iter().any(|sid| sid.flags & READVERTISED_SID != 0));
-    key.prefix.prefix_len() == key.prefix.max_prefix_len()
-        && key.ospf_route_type.is_none_or(|kind| kind == OSPF_INTRA_AREA)
-        && !is_leaked
+    is_host(key) && key.ospf_route_type.is_none_or(|kind| kind == OSPF_INTRA_AREA) && !is_leaked
 }
 
 /// The node's SRGB, which its router may advertise in only one of its levels or areas.

@@ -296,3 +296,44 @@ fn a_replaced_router_that_lingers_does_not_make_its_successors_address_ambiguous
     assert_eq!(router_at(&graph, [10, 255, 0, 3].into()), successor);
     assert_eq!(resolve_router(&graph, "r3").ok(), successor);
 }
+
+/// The labels from router 1 to router 3, its neighbour in level 2 at a metric of 30. Router 2 is at
+/// 10 from router 1, and leaks router 3's loopback into level 2 with this metric.
+fn labels_beside_a_leak(metric: u32, igp_flags: Option<u8>) -> Vec<u32> {
+    let mut ted = TestTed::new();
+    for number in 1..=3 {
+        let name = Some(format!("r{number}").into());
+        let srgb = vec![LabelRange { first: 16_000, size: 100 }];
+        ted.observe([Observation::Node(advert(
+            key(number),
+            Node { name, srgb, ..Node::default() },
+        ))]);
+    }
+    for (ends, metric) in [([1, 2], 10), ([2, 1], 10), ([1, 3], 30), ([3, 1], 30)] {
+        let mut link = link(ends, ends[0] + ends[1], with_metric(metric));
+        let details = Arc::make_mut(link.value.as_mut().unwrap()).details_mut();
+        details.adjacency_sids.push(adjacency_sid(24_000 + u32::from(ends[1]), 0x30, None));
+        ted.observe([Observation::Link(link)]);
+    }
+    let readvertised = PrefixSid { flags: 0xe0, ..node_sid(3) };
+    let Observation::Prefix(mut leaked) = prefix(key(2), "10.255.0.3/32", Some(readvertised))
+    else {
+        unreachable!()
+    };
+    let value = Arc::make_mut(leaked.value.as_mut().unwrap());
+    value.metric = Some(metric);
+    value.igp_flags = igp_flags;
+    ted.observe([Observation::Prefix(leaked), prefix(key(3), "10.255.0.3/32", Some(node_sid(3)))]);
+    let graph = ted.graph();
+    let answer = solve(&graph, &request(1, &[3], Policy::default()));
+    let Answer::Found { paths, .. } = answer else { panic!("{answer:?}") };
+    SegmentCodec::new(&graph).encode(&paths[0]).unwrap().iter().map(|one| one.label).collect()
+}
+
+#[test]
+fn a_node_sid_is_not_used_where_a_leaked_route_to_it_is_as_short() {
+    assert_eq!(labels_beside_a_leak(5, None), [24_003]);
+    assert_eq!(labels_beside_a_leak(20, None), [24_003]);
+    assert_eq!(labels_beside_a_leak(21, None), [16_003]);
+    assert_eq!(labels_beside_a_leak(5, Some(0x80)), [16_003]);
+}
