@@ -125,6 +125,11 @@ pub struct LinkKey {
 }
 
 impl LinkKey {
+    /// Whether the two have the same nodes, direction and topology.
+    pub fn is_parallel_to(&self, other: &Self) -> bool {
+        (&self.local, &self.remote, self.topology) == (&other.local, &other.remote, other.topology)
+    }
+
     pub fn is_inter_as(&self) -> bool {
         self.local.asn != self.remote.asn
     }

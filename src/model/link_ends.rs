@@ -40,6 +40,20 @@ impl LinkEnds {
     /// Whether `reverse`, a link the other way between the same nodes, can be this link's reverse:
     /// some interface agrees, or none can be compared.
     pub fn matches_reverse(&self, reverse: &Self) -> bool {
+        self.reverse_fit(reverse) != ReverseFit::Contradicts
+    }
+
+    /// Whether one of `rivals`, the links parallel to `reverse`, fits better as this link's reverse.
+    pub fn has_better_reverse<'a>(
+        &self,
+        reverse: &Self,
+        mut rivals: impl Iterator<Item = &'a Self>,
+    ) -> bool {
+        let fit = self.reverse_fit(reverse);
+        fit != ReverseFit::Agrees && rivals.any(|rival| self.reverse_fit(rival) > fit)
+    }
+
+    fn reverse_fit(&self, reverse: &Self) -> ReverseFit {
         let ids = |ours: Option<u32>, theirs: Option<u32>| Some(ours? == theirs?);
         let comparisons = [
             share_address(&self.remote_addresses, &reverse.local_addresses),
@@ -47,7 +61,12 @@ impl LinkEnds {
             ids(self.remote_id, reverse.local_id),
             ids(self.local_id, reverse.remote_id),
         ];
-        comparisons.contains(&Some(true)) || !comparisons.contains(&Some(false))
+        match [true, false].map(|result| comparisons.contains(&Some(result))) {
+            [true, false] => ReverseFit::Agrees,
+            [true, true] => ReverseFit::PartlyAgrees,
+            [false, false] => ReverseFit::Unknown,
+            [false, true] => ReverseFit::Contradicts,
+        }
     }
 
     /// Whether two descriptions of a link from one node to another have an address or a link id in
@@ -80,6 +99,17 @@ impl LinkEnds {
             (addresses, _) => addresses,
         }
     }
+}
+
+/// How well a link the other way fits as a link's reverse, the worst first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum ReverseFit {
+    Contradicts,
+    /// Nothing can be compared, as between a numbered and an unnumbered link.
+    Unknown,
+    /// As between parallel links that borrow one address, and differ in their link ids.
+    PartlyAgrees,
+    Agrees,
 }
 
 /// Whether two lists have an address in common. `None` if they have no address family in common.

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::{Edge, Metric, Vertex, sids::SidTable, topology::Topology};
 use crate::{
-    model::{Application, Link, LinkKey, LocalEnd, NodeKey, ObjectKey, Protocol},
+    model::{Application, Link, LinkKey, NodeKey, ObjectKey, Protocol},
     ted::{CatchUp, Change, ChangeCursor, ChangedObject, Entry, Item, Snapshot, View},
 };
 
@@ -140,10 +140,11 @@ impl Graph {
     /// The edge, and those that may be the same link in other levels, areas and protocols.
     pub fn copies(&self, edge: Edge) -> impl Iterator<Item = Edge> {
         let own = &self.entry(edge).key;
+        let link_id = |edge| self.entry(edge).value(View::Announced).ends.local_id;
         self.topology.copy_candidates(edge).filter(move |&other| {
             let key = &self.entry(other).key;
             // Link ids tell links apart only within one IGP, as another may have its own numbers.
-            let ids_differ = matches!([own.local_end, key.local_end], [LocalEnd::LinkId(a), LocalEnd::LinkId(b)] if a != b)
+            let ids_differ = link_id(edge).zip(link_id(other)).is_some_and(|(a, b)| a != b)
                 && own.local.protocol.is_isis() == key.local.protocol.is_isis();
             other == edge || key.local != own.local && !ids_differ
         })
@@ -165,8 +166,14 @@ impl Graph {
     pub fn reverse_edges(&self, edge: Edge) -> impl Iterator<Item = Edge> {
         let is_lan = self.topology.is_lan(self.tail(edge)) || self.topology.is_lan(self.head(edge));
         let ends = |edge| &self.entry(edge).value(View::Announced).ends;
-        let candidates = self.topology.edges_between(self.head(edge), self.tail(edge));
-        candidates.filter(move |&reverse| is_lan || ends(edge).matches_reverse(ends(reverse)))
+        let candidates = move || self.topology.edges_between(self.head(edge), self.tail(edge));
+        let fits_best = move |reverse: Edge| {
+            let key = &self.entry(reverse).key;
+            let rivals = candidates().filter(|&other| self.entry(other).key.is_parallel_to(key));
+            ends(edge).matches_reverse(ends(reverse))
+                && !ends(edge).has_better_reverse(ends(reverse), rivals.map(ends))
+        };
+        candidates().filter(move |&reverse| is_lan || fits_best(reverse))
     }
 
     /// The vertices that a node id, host name, router id or interface address can mean.
@@ -288,10 +295,10 @@ impl Graph {
             return self.reverse_edges(edge).next().is_some();
         }
         // A peering link is advertised only while its BGP session is up, and often by one side alone.
-        // A router in another AS that advertises nothing to tedd cannot confirm a link.
+        // A router in another AS whose IGP tedd does not hear cannot confirm a link.
         *two_way
             || key.local.protocol == Protocol::BGP
-            || key.is_inter_as() && !self.topology.has_advertised[self.head(edge) as usize]
+            || key.is_inter_as() && !self.topology.is_in_igp[self.head(edge) as usize]
     }
 
     /// The link with its application's attributes and default metrics; `None` if it needs neither.

@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet, quality::FixedState};
 
 use super::{Edge, Vertex, adjacency::Digraph};
 use crate::{
-    model::{IgpId, Link, LinkKey, LocalEnd, NodeKey},
+    model::{IgpId, Link, LinkKey, LocalEnd, NodeKey, Protocol},
     ted::{Entry, Snapshot, View},
 };
 
@@ -15,8 +15,9 @@ pub struct Topology {
     /// One node of each vertex.
     pub nodes: Vec<NodeKey>,
     pub(super) is_overloaded: Vec<bool>,
-    /// Whether each vertex has advertised anything itself.
-    pub(super) has_advertised: Vec<bool>,
+    /// Whether each vertex has advertised anything itself, other than BGP peerings. A BGP node may
+    /// have been advertised by its peer.
+    pub(super) is_in_igp: Vec<bool>,
     /// Each edge's tail and head. Edges are sorted by head, and then by tail.
     pub tails: Vec<Vertex>,
     pub heads: Vec<Vertex>,
@@ -39,7 +40,7 @@ impl Topology {
             let key = entry.key;
             let vertex = this
                 .add_node(key, if key.is_pseudonode() { key } else { routers.first_node(&key) });
-            this.has_advertised[vertex as usize] = true;
+            this.is_in_igp[vertex as usize] |= key.protocol != Protocol::BGP;
             if !key.is_pseudonode() {
                 let node = entry.value(View::Announced);
                 let ids = node.router_ids(&key).filter(|id| !id.is_unspecified()).map(IgpId::from);
@@ -62,7 +63,9 @@ impl Topology {
         let links = links_in(snapshot, topology_id).into_iter();
         let mut edges = Vec::from_iter(links.map(|entry| (0, vertex_of(entry.key.local), entry)));
         edges.iter_mut().for_each(|(head, _, entry)| *head = vertex_of(entry.key.remote));
-        edges.iter().for_each(|&(_, tail, _)| this.has_advertised[tail as usize] = true);
+        for &(_, tail, entry) in &edges {
+            this.is_in_igp[tail as usize] |= entry.key.local.protocol != Protocol::BGP;
+        }
         edges.sort_unstable_by_key(|&(head, tail, _)| (head, tail));
         (this.heads, this.tails) = edges.iter().map(|&(head, tail, _)| (head, tail)).unzip();
         this.tie_breakers = edges.iter().map(|(.., entry)| tie_breaker(&entry.key)).collect();
@@ -141,7 +144,7 @@ impl Topology {
         let vertex = self.nodes.len() as Vertex;
         self.nodes.push(key);
         self.is_overloaded.push(false);
-        self.has_advertised.push(false);
+        self.is_in_igp.push(false);
         self.by_key.insert(key, vertex);
         vertex
     }

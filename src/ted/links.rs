@@ -140,14 +140,25 @@ impl Links {
         self.update_views(slot, &[], false, now);
     }
 
-    /// The links that may be the reverse direction of this one.
+    /// The links that may be the reverse direction of this one. Of parallel links, only those that
+    /// fit best count.
     pub fn reverse_links(&self, slot: Slot) -> impl Iterator<Item = Slot> {
         let link = self.table.entry(slot);
         let bucket = self.table.bucket(&link.key).into_iter();
         let by_key =
             bucket.filter(move |&other| other != slot && is_reverse(link, self.table.entry(other)));
         let by_router = self.border.reverse_links(slot).iter().copied();
-        by_key.chain(by_router.filter(|&other| self.table.entry(other).visible))
+        let all = Bucket::from_iter(
+            by_key.chain(by_router.filter(|&other| self.table.entry(other).visible)),
+        );
+        all.clone().into_iter().filter(move |&candidate| {
+            let reverse = self.table.entry(candidate);
+            let others = all.iter().map(|&other| self.table.entry(other));
+            let rivals = others.filter(|other| other.key.is_parallel_to(&reverse.key));
+            let rivals = rivals.map(|rival| &rival.observed.ends);
+            is_on_lan(&link.key)
+                || !link.observed.ends.has_better_reverse(&reverse.observed.ends, rivals)
+        })
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
@@ -283,7 +294,10 @@ fn has_reverse_ends(key: &LinkKey, ends: &LinkEnds, reverse: &Entry<Link>) -> bo
         && (key.topology == other.topology
             || key.is_in_all_topologies()
             || other.is_in_all_topologies());
-    // On a LAN the far end is a pseudonode, so its addresses are not compared.
-    let lan = key.local.is_pseudonode() || key.remote.is_pseudonode();
-    reverse.visible && opposed && (lan || ends.matches_reverse(&reverse.observed.ends))
+    reverse.visible && opposed && (is_on_lan(key) || ends.matches_reverse(&reverse.observed.ends))
+}
+
+/// Whether one end is a pseudonode, whose addresses are not compared.
+fn is_on_lan(key: &LinkKey) -> bool {
+    key.local.is_pseudonode() || key.remote.is_pseudonode()
 }

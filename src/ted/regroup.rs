@@ -12,10 +12,7 @@ use crate::model::{Link, LinkKey};
 
 /// The slots of `bucket` that have the nodes, direction and topology of `key`.
 pub fn parallels(table: &Table<Link>, bucket: &[Slot], key: &LinkKey) -> Bucket {
-    let is_parallel = |slot: &Slot| {
-        let other = &table.entry(*slot).key;
-        (&other.local, &other.remote, other.topology) == (&key.local, &key.remote, key.topology)
-    };
+    let is_parallel = |slot: &Slot| table.entry(*slot).key.is_parallel_to(key);
     bucket.iter().copied().filter(is_parallel).collect()
 }
 

@@ -98,6 +98,18 @@ fn a_path_crosses_into_another_as_although_each_end_has_its_own_name_for_the_oth
 }
 
 #[test]
+fn a_bgp_node_of_the_far_router_does_not_make_an_inter_as_link_one_way() {
+    let mut ted = TestTed::new();
+    ted.connect(key, [1, 2], 1, with_metric(1));
+    let far = NodeKey { igp_id: in_ospf(3).igp_id, asn: 2, ..key(3) };
+    ted.observe([
+        Observation::Link(link_between([key(2), far], [2, 3], 2, Default::default())),
+        node(NodeKey { protocol: Protocol::BGP, ..far }, 3, false),
+    ]);
+    assert_eq!(circuits(&ted, 3, Policy::default()), Ok(vec![1, 2]));
+}
+
+#[test]
 fn each_topology_has_its_own_links_and_overload() {
     let mut ted = TestTed::new();
     ted.connect(key, [1, 3], 9, with_metric(1));

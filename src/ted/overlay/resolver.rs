@@ -190,7 +190,8 @@ impl<'a> Resolver<'a> {
         let candidates = to_neighbor.iter().copied().chain(others.into_iter().filter(on_lan));
         let is_copy = |&slot: &Slot| {
             let other = self.key(slot);
-            let same_protocol = other.local.protocol == key.local.protocol;
+            let same_protocol = other.local.protocol == key.local.protocol
+                || other.local.protocol.is_isis() && key.local.protocol.is_isis();
             // A LAN's pseudonode changes with its designated router.
             let is_renamed = !exists && key.remote.is_pseudonode() && other.remote.is_pseudonode();
             (self.layer(slot) != own_layer || is_renamed)

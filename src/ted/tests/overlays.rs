@@ -404,3 +404,39 @@ fn after_any_churn_overlays_are_on_the_same_links_as_if_they_were_set_last() {
     });
     result.unwrap();
 }
+
+/// One direction of an unnumbered link with this id at both ends, whose routers lend it their
+/// numbers as addresses.
+fn borrowing(nodes: [u8; 2], id: u8, protocol: Protocol) -> Advert<LinkKey, Link> {
+    let mut advert = between(nodes, nodes, |_| {});
+    advert.key.local.protocol = protocol;
+    advert.key.remote.protocol = protocol;
+    advert.copy_id = id.into();
+    advert.descriptor_digest = id.into();
+    let ends = &mut Arc::make_mut(advert.value.as_mut().unwrap()).ends;
+    ends.local_id = Some(id.into());
+    ends.remote_id = Some(id.into());
+    advert
+}
+
+#[test]
+fn a_drain_spares_parallel_links_that_borrow_the_same_address_in_either_level() {
+    let (mut lab, peer) = Lab::with_peer();
+    for protocol in [Protocol::ISIS_L1, Protocol::ISIS_L2] {
+        let nodes = [1, 2].map(|number| NodeKey { protocol, ..node_key(number) });
+        let nodes = nodes.map(|key| Observation::Node(plain(key, Some(Node::default()))));
+        let links = [([1, 2], 7), ([2, 1], 7), ([1, 2], 8), ([2, 1], 8)];
+        let links = links.map(|(nodes, id)| Observation::Link(borrowing(nodes, id, protocol)));
+        lab.send(&peer, Event::Observed([&nodes[..], &links].concat()));
+    }
+    lab.set(
+        &overlay_source(SourceKind::Override),
+        drain(LinkTarget { local_id: Some(7), ..at(1) }),
+    );
+    let links = lab.links(View::Announced);
+    assert_eq!(links.len(), 8);
+    assert_eq!(
+        lab.drained(),
+        Vec::from_iter(links.iter().map(|link| link.local_link_id == Some(7)))
+    );
+}
