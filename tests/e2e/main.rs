@@ -22,6 +22,7 @@ mod layers;
 mod limits;
 mod logs;
 mod map;
+mod networks;
 mod paths;
 mod pcep;
 mod real_networks;
