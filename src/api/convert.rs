@@ -51,10 +51,8 @@ pub fn attribute(field: m::Field) -> api::Attribute {
     }
 }
 
-pub fn origins(
-    values: &m::LinkAttributes,
-    advertised_igp_metric: Option<u32>,
-) -> Option<api::Origins> {
+pub fn origins(link: &m::Link, advertised_igp_metric: Option<u32>) -> Option<api::Origins> {
+    let values = &link.attributes;
     let list = |fields: m::FieldSet| fields.iter().map(|field| attribute(field).into()).collect();
     non_default(api::Origins {
         overridden: list(values.overridden),
@@ -64,6 +62,7 @@ pub fn origins(
         unusable: list(values.unusable),
         advertised_igp_metric: advertised_igp_metric
             .filter(|_| values.is_overlaid(m::Field::IgpMetric)),
+        link_ids_in_nlri: link.has_ids_in_nlri.then_some(true),
     })
 }
 
@@ -363,7 +362,13 @@ fn msd(msd: &m::Msd) -> api::Msd {
 }
 
 fn raw_tlv(tlv: &m::RawTlv) -> api::RawTlv {
-    api::RawTlv { r#type: tlv.kind.into(), value: Hex(&tlv.value).to_string() }
+    let descriptor = match tlv.container {
+        m::TlvContainer::Attribute => None,
+        m::TlvContainer::Nlri => Some(api::DescriptorKind::Object.into()),
+        m::TlvContainer::LocalNode => Some(api::DescriptorKind::LocalNode.into()),
+        m::TlvContainer::RemoteNode => Some(api::DescriptorKind::RemoteNode.into()),
+    };
+    api::RawTlv { r#type: tlv.kind.into(), value: Hex(&tlv.value).to_string(), descriptor }
 }
 
 fn map_all<T, U>(items: &[T], convert: impl Fn(&T) -> U) -> Vec<U> {

@@ -14,6 +14,7 @@ mod link_values;
 mod links;
 mod log;
 mod lsps;
+mod mrt;
 mod names;
 mod nodes;
 mod notes;
@@ -112,8 +113,10 @@ async fn run_client(
     command: ClientCommand,
     out: &mut Output,
 ) -> anyhow::Result<()> {
-    if let ClientCommand::Path(args) = &command {
-        args.check()?;
+    match &command {
+        ClientCommand::Path(args) => args.check()?,
+        ClientCommand::Snapshot(args) => args.format.check_output()?,
+        _ => {}
     }
     let dispatch = async |client: &mut _| match command {
         ClientCommand::Status { json } => {

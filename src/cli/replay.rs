@@ -10,6 +10,7 @@ use encoding_rs::Encoding;
 
 use super::{
     links::{self, SortKey},
+    mrt,
     names::Names,
     nodes, notes,
     output::Output,
@@ -92,6 +93,7 @@ fn parse_encoding(name: &str) -> Result<&'static Encoding, UsageError> {
 }
 
 pub fn run(args: &Args, config: Config, out: &mut Output) -> anyhow::Result<()> {
+    args.format.map_or(Ok(()), Format::check_output)?;
     let damped = args.view.map_or(args.events, |view| view == api::View::Announced);
     let damping = if damped { config.ted.damping } else { Damping::off() };
     let settings = ted::Settings { damping, ..config.ted };
@@ -130,9 +132,12 @@ pub fn run(args: &Args, config: Config, out: &mut Output) -> anyhow::Result<()> 
     std::mem::forget(ted);
     if args.json || args.format == Some(Format::Json) {
         print_json(&JsonSnapshot::new(&snapshot, &Selection::default(), View::Announced), out)?
+    } else if args.format == Some(Format::Mrt) {
+        mrt::write(&snapshot, |_| true, snapshot.time(View::Announced), out)?
     } else if let Some(format) = args.format {
         let full = render::full_snapshot(&snapshot, View::Announced);
-        export(&full, &Names::new(&full.nodes), format, out)?
+        let nodes = full.nodes.clone();
+        export(full, nodes, format, out)?
     } else {
         print_tables(render::full_snapshot(&snapshot, View::Announced), out)?
     }

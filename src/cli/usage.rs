@@ -16,6 +16,8 @@ pub enum UsageError {
     UntilBeforeSince,
     #[error("--at cannot be used with --view observed: only the announced view has a history")]
     ObservedHistory,
+    #[error("MRT is binary, and is not written to a terminal; redirect it: > ted.mrt")]
+    BinaryToTerminal,
     #[error("{flag} is for one destination, not for a tree")]
     NotForTree { flag: &'static str },
     #[error("--min-gain: {0}")]

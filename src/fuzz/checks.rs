@@ -1,18 +1,20 @@
 //! A TED for the fuzzers, and the invariants that it must keep whatever its input.
 
-use std::{io::sink, sync::LazyLock};
+use std::{collections::HashSet, io::sink, sync::LazyLock};
 
 use crate::{
     api::{self, change::Object, convert, parse},
+    bgp::outbound::{Mapping, NodeIds, Route, TeMetric, Unreserved},
     collect::capture::{self, Capture},
     config::Config,
     formats::{read::Options, write::Export},
     model::{LinkKey, Now, Observation},
     render,
     ted::{
-        self, Event, Selection, Session, Source, SourceEvent, SourceId, SourceKind, SourceSettings,
-        Ted, View,
+        self, Event, Selection, Session, Snapshot, Source, SourceEvent, SourceId, SourceKind,
+        SourceSettings, Ted, View,
     },
+    wire::{bgp::Update, bgpls},
 };
 
 static CONFIG: LazyLock<Config> =
@@ -64,7 +66,8 @@ impl FuzzTed {
     }
 
     /// Asserts that every object can be exported in each format, and that a follower or the store
-    /// would read it back unchanged. Returns the number of objects.
+    /// would read it back unchanged, and a BGP-LS consumer without a fault. Returns the number of
+    /// objects.
     pub fn check(self) -> usize {
         let snapshot = self.0.snapshot();
         let message = self.api_snapshot();
@@ -82,7 +85,34 @@ impl FuzzTed {
             let read = to_api_object(read, object);
             assert_eq!(without_ted_fields(read), without_ted_fields(object.clone()));
         }
+        check_routes(&snapshot);
         objects.len()
+    }
+}
+
+/// Asserts that each object has an NLRI of its own, and that its route is read without a fault in
+/// the NLRI. A file's unknown TLVs may make any attribute malformed.
+fn check_routes(snapshot: &Snapshot) {
+    let ids = NodeIds::new(snapshot);
+    let mapping = Mapping {
+        te_metric: TeMetric::Delay,
+        unreserved: Unreserved::Measured,
+        ..Mapping::default()
+    };
+    let mut seen = HashSet::new();
+    let mut route = Route::default();
+    for item in snapshot.items(&Selection::default()) {
+        if route.encode(&item, &ids, mapping).is_err() {
+            continue;
+        }
+        let key = item.key();
+        assert!(seen.insert(route.nlri.clone()), "{key} has another object's NLRI");
+        let attribute = Some(&route.attribute[..]);
+        let update = Update { announced: Some(&route.nlri), attribute, ..Update::default() };
+        let mut decoded = bgpls::Decoded::default();
+        decoded.add(&update, bgpls::Context::default()).expect("what tedd writes, it reads");
+        let [read] = &decoded.observations[..] else { panic!("{key}: {:?}", decoded.faults) };
+        assert_eq!(read.key().kind(), key.kind());
     }
 }
 

@@ -10,7 +10,7 @@ const COLORS: [Field; 2] = [Field::AdminGroup, Field::ExtendedAdminGroups];
 
 impl Field {
     /// Whether an operator assigns the value to applications. The others describe the link itself.
-    fn is_administrative(self) -> bool {
+    pub fn is_administrative(self) -> bool {
         matches!(self, Self::TeMetric | Self::AdminGroup | Self::ExtendedAdminGroups | Self::Srlgs)
     }
 

@@ -14,6 +14,9 @@ pub struct Link {
     pub lrbu_inputs: LrbuInputs,
     /// Whether an operator has taken the link out of use for paths.
     pub drained: bool,
+    /// Whether a router's NLRI had the link ids beside a local address, so that consumers get the
+    /// same NLRI.
+    pub has_ids_in_nlri: bool,
     /// The rarer attributes. Many links have none, and the links of one UPDATE share them.
     pub details: Option<Arc<LinkDetails>>,
 }

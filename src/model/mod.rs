@@ -46,16 +46,27 @@ pub use time::{Now, Tick};
 pub use units::{Bandwidth, Delay, Loss, Percent};
 pub use utilization::{LrbuInputs, Traffic, Utilization};
 
-/// A TLV that tedd does not decode, kept so that it can be shown.
+/// A TLV that tedd does not decode, kept so that it can be shown and passed on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RawTlv {
     pub kind: u16,
+    pub container: TlvContainer,
     pub value: Box<[u8]>,
+}
+
+/// The part of a BGP-LS route that holds a TLV. An IGP's TLVs count as attributes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TlvContainer {
+    Attribute,
+    /// The NLRI, outside its nodes' descriptors.
+    Nlri,
+    LocalNode,
+    RemoteNode,
 }
 
 impl RawTlv {
     pub fn new(kind: u16, value: &[u8]) -> Self {
-        Self { kind, value: value.into() }
+        Self { kind, container: TlvContainer::Attribute, value: value.into() }
     }
 }
 

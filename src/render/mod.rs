@@ -69,6 +69,16 @@ pub fn object(item: &Item, view: View) -> Object {
     }
 }
 
+/// The object, and for a link also where its values come from.
+pub fn object_with_origins(item: &Item, view: View) -> Object {
+    let mut object = object(item, view);
+    if let (Object::Link(link), Item::Link(entry)) = (&mut object, item) {
+        let origins = convert::origins(entry.value(view), entry.advertised_igp_metric());
+        link.origins = origins.map(Box::new);
+    }
+    object
+}
+
 pub fn removal(key: ObjectKey) -> Object {
     match key {
         ObjectKey::Node(key) => Object::RemovedNode(key.to_string()),

@@ -97,7 +97,8 @@ impl TedService for AppState {
         let snapshot = self.snapshots.latest();
         let chunks = self.transfer(client, move || {
             let items = snapshot.items(Arc::new(Selection::new(filter, &snapshot)));
-            let objects = items.map(move |item| render::object(&item, view));
+            let render = if request.origins { render::object_with_origins } else { render::object };
+            let objects = items.map(move |item| render(&item, view));
             render::chunks(render::snapshot_header(&snapshot, view), objects)
         });
         chunks.map(Response::new)

@@ -1,10 +1,15 @@
 //! The MRT records that can hold BGP-LS (RFC 6396, RFC 8050).
 
-use std::{net::IpAddr, time::Duration};
+use std::{
+    io::{self, Write},
+    net::IpAddr,
+    time::{Duration, SystemTime},
+};
 
 use super::{
     Reader,
-    bgp::{AsnWidth, Family},
+    bgp::{self, AsnWidth, Family, Message},
+    tlv::{be_bytes, octets},
 };
 
 pub const HEADER_LENGTH: usize = 12;
@@ -37,6 +42,7 @@ const MESSAGE_LOCAL_ADDPATH: u16 = 10;
 const MESSAGE_AS4_LOCAL_ADDPATH: u16 = 11;
 
 const STATE_ESTABLISHED: u16 = 6;
+const AFI_IPV4: u16 = 1;
 const AFI_IPV6: u16 = 2;
 // The bits of a peer's type in the PEER_INDEX_TABLE.
 const PEER_IPV6: u8 = 0x01;
@@ -141,6 +147,35 @@ impl Header {
         let asn_width = if is_as4 { AsnWidth::Four } else { AsnWidth::Two };
         Some(Record::Message { peer, local, add_path, asn_width, bytes: reader.0 })
     }
+}
+
+/// Writes a record for each BGP message in `messages`, as if an internal `peer` had sent it at `time`
+/// (RFC 6396 section 4.4.3). The receiver's address is unspecified.
+pub fn write_messages(
+    out: &mut dyn Write,
+    time: SystemTime,
+    peer: Peer,
+    mut messages: &[u8],
+) -> io::Result<()> {
+    if messages.is_empty() {
+        return Ok(());
+    }
+    let seconds = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
+    let seconds = u32::try_from(seconds).unwrap_or(u32::MAX);
+    let family = if peer.address.is_ipv4() { AFI_IPV4 } else { AFI_IPV6 };
+    let address = octets(peer.address);
+    // The interface index, which is 0, stands before the family.
+    let mut session = be_bytes([peer.asn, peer.asn, family.into()]);
+    session.extend(&address);
+    session.resize(session.len() + address.len(), 0);
+    let kind = u32::from(BGP4MP) << 16 | u32::from(MESSAGE_AS4);
+    while let Ok(Some(message)) = Message::first(messages, bgp::MAX_EXTENDED_LENGTH) {
+        let (bytes, rest) = messages.split_at(message.length());
+        let header = [seconds, kind, (session.len() + bytes.len()) as u32].map(u32::to_be_bytes);
+        [header.as_flattened(), &session, bytes].iter().try_for_each(|part| out.write_all(part))?;
+        messages = rest;
+    }
+    Ok(())
 }
 
 fn peer_index_table(mut reader: Reader<'_>) -> Option<Vec<Peer>> {

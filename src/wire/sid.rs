@@ -4,12 +4,22 @@
 use crate::model::{AdjacencyKind, AdjacencySid, Deviation, Link, Prefix, Protocol, Sid};
 
 // The V and L flags of each kind of SID. Both are set for a label, and clear for an index.
-const PREFIX_FLAGS: u8 = 0x0c;
+pub const PREFIX_FLAGS: u8 = 0x0c;
 const ISIS_ADJACENCY_FLAGS: u8 = 0x30;
 const OSPF_ADJACENCY_FLAGS: u8 = 0x60;
 const PEER_FLAGS: u8 = 0xc0;
 
-const MAX_LABEL: u32 = 0xf_ffff;
+pub const MAX_LABEL: u32 = 0xf_ffff;
+
+/// The V and L flags of an adjacency's SID, or `None` if its protocol defines none.
+pub fn adjacency_flags(kind: AdjacencyKind, protocol: Protocol) -> Option<u8> {
+    match (kind, protocol) {
+        (AdjacencyKind::Igp, Protocol::ISIS_L1 | Protocol::ISIS_L2) => Some(ISIS_ADJACENCY_FLAGS),
+        (AdjacencyKind::Igp, Protocol::OSPFV2 | Protocol::OSPFV3) => Some(OSPF_ADJACENCY_FLAGS),
+        (AdjacencyKind::Igp, _) => None,
+        _ => Some(PEER_FLAGS),
+    }
+}
 
 /// Corrects the prefix's SIDs, which have been read by their length.
 pub fn correct_prefix_sids(prefix: &mut Prefix) {
@@ -24,17 +34,8 @@ pub fn correct_prefix_sids(prefix: &mut Prefix) {
 
 /// Corrects the SIDs of the link and its bundle members, which have been read by their length.
 pub fn correct_adjacency_sids(link: &mut Link, protocol: Protocol) {
-    let correction = |sid: &AdjacencySid| {
-        let mask = match sid.kind {
-            AdjacencyKind::Igp if protocol.is_isis() => ISIS_ADJACENCY_FLAGS,
-            AdjacencyKind::Igp if [Protocol::OSPFV2, Protocol::OSPFV3].contains(&protocol) => {
-                OSPF_ADJACENCY_FLAGS
-            }
-            AdjacencyKind::Igp => return None,
-            _ => PEER_FLAGS,
-        };
-        correction(sid.sid, sid.flags, mask)
-    };
+    let correction =
+        |sid: &AdjacencySid| correction(sid.sid, sid.flags, adjacency_flags(sid.kind, protocol)?);
     // Links share their details, so those are copied only if they must change.
     let Some(details) = &link.details else { return };
     let of_members = details.sets.iter().flat_map(|set| &set.adjacency_sids);

@@ -51,8 +51,9 @@ impl Client {
 
     /// One consistent snapshot, with its chunks joined and each list sorted by id.
     pub async fn snapshot(&mut self, view: View, filter: Filter) -> Result<Snapshot, Error> {
-        self.get_snapshot(&GetSnapshotRequest { view: view.into(), filter: Some(filter), at: None })
-            .await
+        let request =
+            GetSnapshotRequest { view: view.into(), filter: Some(filter), ..Default::default() };
+        self.get_snapshot(&request).await
     }
 
     /// The announced view as it was at `time`.
@@ -63,7 +64,8 @@ impl Client {
     ) -> Result<Snapshot, Error> {
         let view = View::Announced.into();
         let at = Some(time.into());
-        self.get_snapshot(&GetSnapshotRequest { view, filter: Some(filter), at }).await
+        self.get_snapshot(&GetSnapshotRequest { view, filter: Some(filter), at, origins: false })
+            .await
     }
 
     /// Follows the announced view: from a snapshot, or from `cursor` if the daemon can resume there.
@@ -161,7 +163,10 @@ impl Client {
         pages.await
     }
 
-    async fn get_snapshot(&self, request: &GetSnapshotRequest) -> Result<Snapshot, Error> {
+    pub(crate) async fn get_snapshot(
+        &self,
+        request: &GetSnapshotRequest,
+    ) -> Result<Snapshot, Error> {
         let chunks = self.servers.read_history(|server| async move {
             let mut chunks = server.ted().get_snapshot(request.clone()).await?.into_inner();
             let mut snapshot = chunks.message().await?.unwrap_or_default();

@@ -66,7 +66,7 @@ pub fn link(
         end_x_sids: try_map(details.srv6_end_x_sids, end_x_sid)?,
         sets,
         unknown: try_map(details.unknown_tlvs, raw_tlv)?,
-        unknown_descriptors: try_map(details.unknown_descriptors, raw_tlv)?,
+        unknown_descriptors: try_map(details.unknown_descriptors, raw_descriptor)?,
         ..Default::default()
     })
 }
@@ -233,7 +233,22 @@ fn msd(msd: api::Msd) -> Result<m::Msd> {
 }
 
 fn raw_tlv(tlv: api::RawTlv) -> Result<m::RawTlv> {
-    Ok(m::RawTlv::new(narrow(tlv.r#type, "a TLV's type")?, &hex(&tlv.value, "a TLV's value")?))
+    Ok(m::RawTlv {
+        kind: narrow(tlv.r#type, "a TLV's type")?,
+        container: match tlv.descriptor() {
+            api::DescriptorKind::Unspecified => m::TlvContainer::Attribute,
+            api::DescriptorKind::Object => m::TlvContainer::Nlri,
+            api::DescriptorKind::LocalNode => m::TlvContainer::LocalNode,
+            api::DescriptorKind::RemoteNode => m::TlvContainer::RemoteNode,
+        },
+        value: hex(&tlv.value, "a TLV's value")?.into(),
+    })
+}
+
+/// Converts a link's unknown descriptor, whose kind earlier releases do not give.
+fn raw_descriptor(mut tlv: api::RawTlv) -> Result<m::RawTlv> {
+    tlv.descriptor.get_or_insert(api::DescriptorKind::Object.into());
+    raw_tlv(tlv)
 }
 
 fn hex(digits: &str, field: &'static str) -> Result<Vec<u8>> {

@@ -63,6 +63,7 @@ fn link_with_origins(mut message: api::Link) -> Result<(LinkKey, Link)> {
         values.borrowed = fields(&origins.borrowed);
         values.outdated = fields(&origins.outdated);
         values.unusable = fields(&origins.unusable);
+        link.has_ids_in_nlri = origins.link_ids_in_nlri();
         if origins.advertised_igp_metric.is_some() {
             link.details_mut().advertised_igp_metric = origins.advertised_igp_metric;
         }

@@ -95,6 +95,7 @@ pub fn link(link: api::Link) -> Result<(m::LinkKey, m::Link)> {
         attributes: attributes(link.attributes)?,
         lrbu_inputs: m::LrbuInputs::FromAttributes,
         drained: link.drained,
+        has_ids_in_nlri: false,
         details: (details != m::LinkDetails::default()).then(|| Arc::new(details)),
     };
     if let Some(inputs) = link.lrbu_inputs {

@@ -5,7 +5,7 @@ use std::{hash::BuildHasher, sync::Arc};
 use foldhash::HashMap;
 
 use crate::{
-    api::{self, change::Object, convert},
+    api::{self, change::Object},
     model::ObjectKey,
     render::{self, Event},
     ted::{
@@ -91,12 +91,7 @@ impl FeedEncoder {
 }
 
 fn object(item: &Item) -> Object {
-    let mut object = render::object(item, View::Announced);
-    if let (Object::Link(link), Item::Link(entry)) = (&mut object, item) {
-        let values = &entry.value(View::Announced).attributes;
-        link.origins = convert::origins(values, entry.advertised_igp_metric()).map(Box::new);
-    }
-    object
+    render::object_with_origins(item, View::Announced)
 }
 
 fn digest(object: &Object, digests: &HashMap<ObjectKey, u64>) -> u64 {

@@ -85,7 +85,7 @@ pub fn keep_announced(group: DampingGroup, announced: &Link, next: &mut Link) {
 }
 
 fn differs_outside_groups(announced: &Link, observed: &Link) -> bool {
-    let Link { ends, attributes, lrbu_inputs: _, drained, details } = observed;
+    let Link { ends, attributes, lrbu_inputs: _, drained, has_ids_in_nlri, details } = observed;
     let ungrouped = |fields: FieldSet, group| fields.difference(fields.in_group(group));
     let changed = attributes.differences(&announced.attributes);
     let fields = DampingGroup::ALL.into_iter().fold(changed, ungrouped);
@@ -96,6 +96,7 @@ fn differs_outside_groups(announced: &Link, observed: &Link) -> bool {
     };
     !fields.is_empty()
         || (ends, *drained) != (&announced.ends, announced.drained)
+        || *has_ids_in_nlri != announced.has_ids_in_nlri
         || *details != announced.details && in_details()
 }
 

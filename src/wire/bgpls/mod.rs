@@ -130,6 +130,8 @@ impl Decoded {
                 advert.value = shared.map(|shared| {
                     let read = || link::for_protocol(builder.read(), key.local.protocol);
                     let mut link = shared.link.get_or_insert_with(read).clone();
+                    let has_ids = ends.local_id.or(ends.remote_id).is_some();
+                    link.has_ids_in_nlri = has_ids && !ends.local_addresses.is_empty();
                     ends.fill_missing(&link.ends);
                     link.ends = ends;
                     builder.note_descriptors(&mut link);

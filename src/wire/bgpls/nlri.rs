@@ -10,7 +10,7 @@ use super::{
     tlv::{Tlv, TlvError, set_once, tlvs},
 };
 use crate::{
-    model::{IgpId, LinkEnds, LinkKey, NodeKey, PrefixKey, Protocol, RawTlv, SidKey},
+    model::{IgpId, LinkEnds, LinkKey, NodeKey, PrefixKey, Protocol, RawTlv, SidKey, TlvContainer},
     wire::{Reader, te::read_link_ids},
 };
 
@@ -156,7 +156,7 @@ impl Descriptors {
             (SRV6_SID_NLRI, SRV6_SID_INFORMATION) => {
                 set_once(&mut self.sid, tlv.exact::<16>()?.into())
             }
-            _ => self.unknown.push(tlv.raw()),
+            _ => self.unknown.push(RawTlv { container: TlvContainer::Nlri, ..tlv.raw() }),
         }
         if !is_node(tlv) && tlv.kind != MULTI_TOPOLOGY_ID {
             self.digest.add(tlv);
@@ -191,7 +191,11 @@ impl Descriptors {
                 BGP_ROUTER_ID => bgp_id = Some(Ipv4Addr::from(tlv.u32()?)),
                 BGP_CONFEDERATION_MEMBER => member = Some(tlv.exact()?),
                 _ => {
-                    self.unknown.push(tlv.raw());
+                    let container = match descriptors.kind {
+                        LOCAL_NODE_DESCRIPTORS => TlvContainer::LocalNode,
+                        _ => TlvContainer::RemoteNode,
+                    };
+                    self.unknown.push(RawTlv { container, ..tlv.raw() });
                     self.digest.add(tlv);
                 }
             }

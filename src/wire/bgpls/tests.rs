@@ -211,7 +211,8 @@ fn unknown_descriptors_are_kept_and_the_bgp_ls_identifier_is_no_part_of_identity
     let with_identifier = "0100 0012 0201 0004 00000063 0203 0006 000000000001";
     let link = object(&nlri(2, 2, &[with_identifier, SYSTEM_2, "7000 0001 aa"]), &[]);
     assert_eq!(link["id"], "isis-l2:64500:0000.0000.0001_0000.0000.0002");
-    assert_eq!(link["details"]["unknown_descriptors"], json!([{"type": 0x7000, "value": "aa"}]));
+    let expected = json!([{"type": 0x7000, "value": "aa", "descriptor": "DESCRIPTOR_KIND_OBJECT"}]);
+    assert_eq!(link["details"]["unknown_descriptors"], expected);
 }
 
 /// The only observation of an UPDATE that has no fault.

@@ -8,6 +8,7 @@ mod mrt;
 mod pcap;
 mod tcp;
 mod topology;
+mod write_mrt;
 
 use std::{io::Write, path::PathBuf};
 

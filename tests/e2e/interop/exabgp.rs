@@ -1,8 +1,11 @@
 //! UPDATEs from real routers, against ExaBGP's decoding of them (Exa-Networks/exabgp,
-//! `qa/decoding`, BSD-3-Clause). The files are not part of this project.
+//! `qa/decoding`, BSD-3-Clause). The files are not part of this project. And tedd's own UPDATEs, as
+//! ExaBGP decodes them.
 
 use serde_json::{Value, json};
+use tedd::model::text::Hex;
 
+use super::python::python;
 use crate::support::*;
 
 fn list(value: &Value) -> impl Iterator<Item = &Value> {
@@ -230,5 +233,61 @@ fn every_value_agrees_with_exabgp() {
             let (found, expected) = compare(name, theirs, ours);
             assert_eq!(found, expected, "{name} of {}", ours["id"]);
         }
+    }
+}
+
+/// What ExaBGP makes of an UPDATE: its NLRI, and its path attributes.
+fn decode(message: &[u8]) -> (Value, Value) {
+    let arguments = ["-m", "exabgp", "decode", "-f", "bgp-ls bgp-ls", &Hex(message).to_string()];
+    let output = succeed(python().args(arguments));
+    let mut decoded: Value = serde_json::from_str(output.lines().last().unwrap()).unwrap();
+    let mut update = decoded["neighbor"]["message"]["update"].take();
+    let by_next_hop = update["announce"]["bgp-ls bgp-ls"].as_object().unwrap();
+    (by_next_hop.values().next().unwrap()[0].clone(), update["attribute"].take())
+}
+
+/// Whether `found` has all that `expected` has. Objects may have further members.
+fn includes(found: &Value, expected: &Value) -> bool {
+    match (found, expected) {
+        (_, Value::Object(members)) => {
+            members.iter().all(|(name, value)| includes(&found[name], value))
+        }
+        (Value::Array(found), Value::Array(expected)) => {
+            found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| includes(a, b))
+        }
+        _ => found == expected,
+    }
+}
+
+#[test]
+#[ignore = "needs ExaBGP and its samples"]
+fn real_routers_updates_are_sent_on_with_their_nlri_and_values() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let samples = std::fs::read_to_string(sample_folder().join("bgpls-exabgp.hex")).unwrap();
+    for line in samples.lines() {
+        std::fs::write(&file, line).unwrap();
+        assert_eq!(mrt::check_round_trip(file.path()), 1);
+        let theirs = [tedd::model::text::from_hex(line).unwrap()];
+        let ours = mrt::messages(&mrt::of_file(file.path()).0);
+        assert_eq!(mrt::routes(&ours)[0].0, mrt::canonical_nlri(&mrt::routes(&theirs)[0].0, 0));
+        // One router sends a user-defined mask without bits, and tedd sends none.
+        let expected = decode(&theirs[0]).1["bgp-ls"].to_string();
+        let expected = expected.replace("0x040400001000000000000000", "0x0400000010000000");
+        assert_eq!(decode(&ours[0]).1["bgp-ls"], serde_json::from_str::<Value>(&expected).unwrap());
+    }
+    assert_eq!(samples.lines().count(), 9);
+}
+
+#[test]
+#[ignore = "needs ExaBGP"]
+fn exabgp_reads_every_kind_of_tlv_that_tedd_writes() {
+    let expected = std::fs::read_to_string(project("tests/data/every-tlv.exabgp.jsonl")).unwrap();
+    let messages = mrt::messages(&mrt::of_file(&project("tests/data/every-tlv.json")).0);
+    assert_eq!(messages.len(), expected.lines().count() + 1);
+    for (message, expected) in messages.iter().zip(expected.lines()) {
+        let (nlri, attributes) = decode(message);
+        assert_eq!(attributes["community"], json!([[65535, 65282]]));
+        let found = json!({"nlri": nlri, "attribute": attributes["bgp-ls"]});
+        assert!(includes(&found, &serde_json::from_str(expected).unwrap()), "{found}\n{expected}");
     }
 }

@@ -1,4 +1,5 @@
-//! Other people's IGP and BMP captures give what `tshark` finds in them.
+//! Other people's IGP and BMP captures give what `tshark` finds in them, and it finds the TED in
+//! the BGP-LS that tedd writes.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -231,5 +232,95 @@ fn every_bmp_sample_has_as_many_messages_as_tshark_finds_and_no_fault() {
                 && !errors.contains("faults"),
             "{count}: {errors}"
         );
+    }
+}
+
+/// What `tshark` finds in each UPDATE that `replay` makes of a file.
+fn dissect_as_bgp_ls(path: &Path) -> Vec<Value> {
+    let mut sequence = 1;
+    let packet = |message: Vec<u8>| {
+        let ip = etherparse::PacketBuilder::ipv4([192, 0, 2, 1], [192, 0, 2, 2], 64);
+        let mut packet = Vec::new();
+        ip.tcp(40000, 179, sequence, 512).write(&mut packet, &message).unwrap();
+        sequence += message.len() as u32;
+        (0, packet)
+    };
+    let packets = mrt::messages(&mrt::of_file(path).0).into_iter().map(packet);
+    let file = tempfile::NamedTempFile::new().unwrap();
+    const RAW_IP: u32 = 101;
+    std::fs::write(&file, flood::pcap_of_frames(RAW_IP, packets)).unwrap();
+    message(dissect(file.path()))
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_finds_each_links_own_values_in_the_bgp_ls_made_of_the_lab() {
+    for name in ["frr8-isis.pcap", "frr8-ospf.pcap", "frr10-bgpls.pcap"] {
+        let path = project("tests/data").join(name);
+        let updates = dissect_as_bgp_ls(&path);
+        assert!(updates.iter().all(|update| having(update, "_ws.expert").is_empty()), "{name}");
+        let ted = replay(&path);
+        let links = list(&ted["links"]);
+        let measured = links.iter().filter(|link| link["attributes"]["delay_us"].is_u64());
+        assert!(measured.clone().count() >= 8, "{name}");
+        for link in measured {
+            let address = text(&link["local_addresses"][0]);
+            let has_address = |update: &&Value| {
+                all(update, "bgp.ls.nlri_ipv4_interface_address").contains(&address)
+            };
+            let update = updates.iter().find(has_address).unwrap();
+            for (field, value) in [
+                ("tlv.metric_value", "igp_metric"),
+                ("igp_te_metric.delay_value", "delay_us"),
+                ("igp_te_metric.delay_min", "min_delay_us"),
+                ("igp_te_metric.delay_max", "max_delay_us"),
+                ("igp_te_metric.delay_variation_value", "delay_variation_us"),
+            ] {
+                let expected = Vec::from_iter(link["attributes"].get(value).map(text));
+                assert_eq!(all(update, &format!("bgp.ls.{field}")), expected, "{name} {address}");
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_reads_the_tlvs_that_exabgp_leaves_in_hex() {
+    let updates = Value::from(dissect_as_bgp_ls(&project("tests/data/every-tlv.json")));
+    assert!(having(&updates, "_ws.malformed").is_empty());
+    for (field, expected) in [
+        ("tlv.igp_msd_value", "11 9"),
+        ("sr.tlv.local_block.range_size", "1000"),
+        ("sr.tlv.local_block.sid.label", "15000"),
+        ("sr.tlv.flex_algo.priority", "99"),
+        ("sr.tlv.peer.sid.label", "24101 24102 24103"),
+        ("tlv.bgp_router_id.id", "10.255.0.1 192.0.2.9"),
+        ("nlri_link_local_identifier", "31 33"),
+        ("tlv.application_specific_link_attributes.sabm.x", "1"),
+        ("tlv.te_default_metric_value", "21 22"),
+        ("igp_te_metric.delay_min", "1400 1401"),
+        ("igp_te_metric.link_loss_value", "100000"),
+        ("igp_te_metric.flags.a", "0 1 1 1"),
+    ] {
+        let mut found = all(&updates, &format!("bgp.ls.{field}"));
+        found.sort();
+        assert_eq!(found.join(" "), expected, "{field}");
+    }
+}
+
+#[test]
+#[ignore = "needs tshark and the samples"]
+fn other_peoples_networks_survive_the_way_through_bgp_ls() {
+    let captures = samples("tcpdump-");
+    assert_eq!(captures.len(), 6);
+    for path in captures {
+        assert!(mrt::check_round_trip(&path) > 0, "{path:?}");
+        assert!(having(&dissect_as_bgp_ls(&path).into(), "_ws.malformed").is_empty(), "{path:?}");
+    }
+    samples("bmp-").iter().for_each(|path| assert_eq!(mrt::check_round_trip(path), 0));
+    for path in samples("zoo-") {
+        let (file, warnings) = mrt::of_file(&path);
+        assert_eq!(mrt::messages(&file), [tedd::wire::bgp::end_of_rib()]);
+        assert!(warnings.contains("BGP-LS needs a router id"), "{warnings}");
     }
 }

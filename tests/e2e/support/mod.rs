@@ -3,6 +3,7 @@
 pub mod broker;
 pub mod flood;
 pub mod lab_table;
+pub mod mrt;
 pub mod network;
 pub mod pki;
 pub mod process;

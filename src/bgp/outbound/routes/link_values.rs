@@ -1,5 +1,8 @@
 //! Which of a link's values go into its top-level TLVs, and which into its sets (RFC 9294).
 
+use std::borrow::Cow;
+
+use super::collation::collated;
 use crate::{
     bgp::outbound::mapping::Mapping,
     model::{Application, AttributeSet, Field, Link, LinkAttributes, SetScope},
@@ -7,15 +10,12 @@ use crate::{
     wire::bgpls::encode::{Dialect, Origin},
 };
 
-/// The values that an operator chooses for each application. All others are facts of the link.
-const POLICY: [Field; 4] =
-    [Field::AdminGroup, Field::ExtendedAdminGroups, Field::Srlgs, Field::TeMetric];
 /// The values that the IGPs allow in ASLA, and BGP-LS does not (RFC 9294 section 4, 2F and 2G).
 const TOP_LEVEL_ONLY: [Field; 3] = [Field::MaxBandwidth, Field::MaxReservable, Field::Unreserved];
 
 pub struct LinkValues<'a> {
     entry: &'a Entry<Link>,
-    link: &'a Link,
+    pub link: Cow<'a, Link>,
     mapping: Mapping,
     /// Whether tedd is the first to put the link into BGP-LS.
     is_originated: bool,
@@ -24,7 +24,12 @@ pub struct LinkValues<'a> {
 impl<'a> LinkValues<'a> {
     pub fn new(entry: &'a Entry<Link>, dialect: Dialect, mapping: Mapping) -> Self {
         let link = entry.value(View::Announced);
-        Self { entry, link, mapping, is_originated: dialect.origin != Origin::BgpLs }
+        let is_originated = dialect.origin != Origin::BgpLs;
+        let link = match is_originated && dialect.protocol.is_isis() {
+            true => collated(link),
+            false => Cow::Borrowed(link),
+        };
+        Self { entry, link, mapping, is_originated }
     }
 
     pub fn top_level(&self) -> LinkAttributes {
@@ -58,15 +63,15 @@ impl<'a> LinkValues<'a> {
     }
 
     /// Settles which values of the sets are top-level too. Borrowed measurements stay, for PCEs
-    /// that read no ASLA. Top-level policy is RSVP-TE's, so it comes from no other set.
+    /// that read no ASLA. Administrative values stay in their sets, but for those of RSVP-TE that
+    /// come from an IGP (RFC 9294 section 4, 2B).
     fn take_from_sets(&self, values: &mut LinkAttributes) {
         let sets = || self.link.sets().iter().filter(|set| is_asla(set));
-        for field in POLICY {
-            if values.borrowed.contains(field) {
-                clear(values, field);
+        for field in values.borrowed.iter().filter(|field| field.is_administrative()) {
+            clear(values, field);
+            if self.is_originated {
+                fill(values, field, sets().filter(|set| set.scope.covers(Application::RsvpTe)));
             }
-            let for_rsvp = sets().filter(|set| set.scope.covers(Application::RsvpTe));
-            fill(values, field, for_rsvp);
         }
         if self.is_originated {
             TOP_LEVEL_ONLY.into_iter().for_each(|field| fill(values, field, sets()));
@@ -74,7 +79,7 @@ impl<'a> LinkValues<'a> {
     }
 
     fn map(&self, values: &mut LinkAttributes, scope: Option<SetScope>) {
-        self.mapping.apply(values, scope, self.link, self.entry.key.local.is_pseudonode());
+        self.mapping.apply(values, scope, &self.link, self.entry.key.local.is_pseudonode());
     }
 }
 

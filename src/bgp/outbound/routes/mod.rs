@@ -1,21 +1,25 @@
 //! Turns an object of the TED into the NLRI and the attribute that a consumer gets.
 
+mod collation;
 mod link_values;
 mod node_ids;
+mod not_sent;
 mod origin;
 mod parallel_links;
+#[cfg(test)]
+mod tests;
 
 use std::net::IpAddr;
 
-pub use self::node_ids::NodeIds;
 use self::{link_values::LinkValues, origin::origin};
+pub use self::{node_ids::NodeIds, not_sent::NotSent};
 use super::mapping::{Drained, Mapping};
 use crate::{
     model::{Link, LinkDetails, LinkKey, NodeKey, PrefixKey, SidKey},
     ted::{Entry, Item, Object, View},
     wire::{
         bgp::{MAX_EXTENDED_LENGTH, TooLarge},
-        bgpls::encode::{self, Dialect, EncodeError, LinkParts, Origin},
+        bgpls::encode::{self, Dialect, LinkParts, Origin},
     },
 };
 
@@ -25,44 +29,6 @@ pub struct Route {
     pub nlri: Vec<u8>,
     /// The value of the BGP-LS attribute. If it is empty, none is sent.
     pub attribute: Vec<u8>,
-}
-
-/// Why a consumer does not get an object.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum NotSent {
-    /// This is what [`Drained::Withdraw`] asks for, and no fault.
-    #[error("it is drained")]
-    Drained,
-    #[error("BGP-LS needs a router id for each node, and the file gives none")]
-    NoRouterId,
-    #[error("BGP-LS needs a router id for each node, and the file gives two nodes the same")]
-    SharedRouterId,
-    #[error("{0}")]
-    Invalid(EncodeError),
-    #[error("{0}")]
-    TooLarge(#[from] TooLarge),
-}
-
-impl NotSent {
-    /// The name in the API and in metrics.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Drained => "drained",
-            Self::NoRouterId => "no_router_id",
-            Self::SharedRouterId => "shared_router_id",
-            Self::Invalid(_) => "invalid",
-            Self::TooLarge(_) => "too_large",
-        }
-    }
-}
-
-impl From<EncodeError> for NotSent {
-    fn from(error: EncodeError) -> Self {
-        match error {
-            EncodeError::NoRouterId => Self::NoRouterId,
-            other => Self::Invalid(other),
-        }
-    }
 }
 
 impl Route {
@@ -127,7 +93,7 @@ impl Route {
         };
         let values = LinkValues::new(entry, dialect, mapping);
         let parts = LinkParts {
-            link,
+            link: &values.link,
             ids: link_ids,
             values: &values.top_level(),
             set_values: &|set| values.of_set(set),

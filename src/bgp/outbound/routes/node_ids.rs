@@ -4,7 +4,7 @@ use std::{net::IpAddr, sync::Arc};
 
 use foldhash::HashMap;
 
-use super::{NotSent, origin::origin, parallel_links::ParallelLinks};
+use super::{not_sent::NotSent, origin::origin, parallel_links::ParallelLinks};
 use crate::{
     model::{IgpId, Link, LinkKey, NodeKey, ObjectKey, Protocol},
     ted::{Selection, Snapshot, View},

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::writer::Writer;
 use crate::{
-    model::{Protocol, RawTlv},
+    model::{Protocol, RawTlv, TlvContainer},
     wire::bgpls::codes::{OPAQUE_NODE_ATTRIBUTE, OPAQUE_PREFIX_ATTRIBUTE},
 };
 
@@ -43,7 +43,7 @@ impl Dialect {
     /// Adds those `unknown` TLVs that belong in a BGP-LS attribute.
     pub(super) fn add_unknown(self, writer: &mut Writer<'_>, unknown: &[RawTlv]) {
         for tlv in unknown {
-            if !self.is_from_igp(tlv) {
+            if tlv.container == TlvContainer::Attribute && !self.is_from_igp(tlv) {
                 writer.add(tlv.kind, &[&tlv.value]);
             }
         }
@@ -102,10 +102,11 @@ impl Dialect {
         let has_igp_type = || {
             IGP_TYPES.contains(&tlv.kind) || self.is_ospf() && OSPF_VENDOR_TYPES.contains(&tlv.kind)
         };
-        match self.origin {
-            Origin::BgpLs => false,
-            Origin::Igp => true,
-            Origin::Unknown => has_igp_type(),
-        }
+        tlv.container == TlvContainer::Attribute
+            && match self.origin {
+                Origin::BgpLs => false,
+                Origin::Igp => true,
+                Origin::Unknown => has_igp_type(),
+            }
     }
 }

@@ -14,17 +14,12 @@ use crate::{
         AdjacencyKind, AdjacencySid, AttributeSet, EndXSid, Field, IgpId, Link, LinkAttributes,
         LinkDetails, SetScope,
     },
-    wire::{bgpls::codes::*, performance},
+    wire::{bgpls::codes::*, performance, sid::adjacency_flags},
 };
 
 /// The highest IGP metric in three bytes. In IS-IS it takes a link out of use (RFC 5305 section 3).
 const MAX_WIDE_METRIC: u32 = 0xff_ffff;
 const MAX_OSPF_METRIC: u32 = 0xffff;
-
-// The V and L flags of an adjacency's SID (RFC 8667 2.2.1, RFC 8665 6.1, RFC 9086 5).
-const ISIS_LABEL_FLAGS: u8 = 0x30;
-const OSPF_LABEL_FLAGS: u8 = 0x60;
-const PEERING_LABEL_FLAGS: u8 = 0xc0;
 
 static NO_DETAILS: LazyLock<LinkDetails> = LazyLock::new(LinkDetails::default);
 
@@ -162,14 +157,9 @@ fn add_adjacency_sid(writer: &mut Writer<'_>, sid: &AdjacencySid, dialect: Diale
         (AdjacencyKind::Igp, Some(IgpId::V4(id))) => (LAN_ADJACENCY_SID, &id.octets()),
         (AdjacencyKind::Igp, Some(_)) => return Err(EncodeError::LanNeighbor),
     };
-    let label_flags = match sid.kind {
-        AdjacencyKind::Igp if dialect.protocol.is_isis() => ISIS_LABEL_FLAGS,
-        AdjacencyKind::Igp if dialect.is_ospf() => OSPF_LABEL_FLAGS,
-        AdjacencyKind::Igp => 0,
-        _ => PEERING_LABEL_FLAGS,
-    };
+    let mask = adjacency_flags(sid.kind, dialect.protocol).unwrap_or(0);
     let field = SidField::new(sid.sid)?;
-    let flags = field.flags(sid.flags, label_flags, dialect);
+    let flags = field.flags(sid.flags, mask, dialect);
     writer.add(kind, &[&[flags, sid.weight, 0, 0], neighbor, field.bytes()]);
     Ok(())
 }

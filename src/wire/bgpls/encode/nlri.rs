@@ -8,7 +8,9 @@ use super::{
     writer::{Order, Writer},
 };
 use crate::{
-    model::{IgpId, Link, LinkEnds, LinkKey, NodeKey, PrefixKey, Protocol, RawTlv, SidKey},
+    model::{
+        IgpId, Link, LinkEnds, LinkKey, NodeKey, PrefixKey, Protocol, RawTlv, SidKey, TlvContainer,
+    },
     wire::bgpls::codes::*,
 };
 
@@ -28,7 +30,7 @@ impl LinkIds {
     /// peering link (RFC 9086 section 5.2), and where a router has sent them so.
     pub fn usual(protocol: Protocol, link: &Link) -> Self {
         let is_unnumbered = link.ends.local_addresses.is_empty();
-        match is_unnumbered || protocol == Protocol::BGP {
+        match is_unnumbered || link.has_ids_in_nlri || protocol == Protocol::BGP {
             true => Self::Own,
             false => Self::None,
         }
@@ -47,7 +49,7 @@ pub fn write_link_nlri(
     unknown: &[RawTlv],
 ) -> Result {
     write_nlri(out, LINK_NLRI, &key.local, unknown, |writer| {
-        add_node(writer, REMOTE_NODE_DESCRIPTORS, &key.remote)?;
+        add_node(writer, TlvContainer::RemoteNode, &key.remote, unknown)?;
         // The NLRI's header names one protocol and one instance for both nodes.
         if (key.local.protocol, key.local.instance) != (key.remote.protocol, key.remote.instance) {
             return Err(EncodeError::MixedProtocols);
@@ -109,9 +111,9 @@ fn write_nlri(
     let header: [&[u8]; 2] = [&[node.protocol.0], &node.instance.to_be_bytes()];
     Writer::list(out, Order::Canonical, |writer| {
         writer.add_nested(kind, &header, |writer| {
-            add_node(writer, LOCAL_NODE_DESCRIPTORS, node)?;
+            add_node(writer, TlvContainer::LocalNode, node, unknown)?;
             add_descriptors(writer)?;
-            let others = unknown.iter().filter(|_| kind == LINK_NLRI);
+            let others = unknown.iter().filter(|tlv| tlv.container == TlvContainer::Nlri);
             for tlv in others.filter(|tlv| !is_known_descriptor(kind, tlv.kind)) {
                 writer.add(tlv.kind, &[&tlv.value]);
             }
@@ -132,11 +134,30 @@ fn is_known_descriptor(nlri: u16, kind: u16) -> bool {
     )
 }
 
-fn add_node(writer: &mut Writer<'_>, kind: u16, node: &NodeKey) -> Result {
+fn add_node(
+    writer: &mut Writer<'_>,
+    container: TlvContainer,
+    node: &NodeKey,
+    unknown: &[RawTlv],
+) -> Result {
+    let kind = match container {
+        TlvContainer::RemoteNode => REMOTE_NODE_DESCRIPTORS,
+        _ => LOCAL_NODE_DESCRIPTORS,
+    };
     writer.add_nested(kind, &[], |writer| {
         writer.add(AUTONOMOUS_SYSTEM, &[&node.asn.to_be_bytes()]);
         writer.add_items(OSPF_AREA_ID, node.area.map(|area| area.octets()));
-        add_router_id(writer, node)
+        add_router_id(writer, node)?;
+        // No type may repeat in a node's descriptors.
+        let mut previous = None;
+        for tlv in unknown.iter().filter(|tlv| tlv.container == container) {
+            let is_known = (AUTONOMOUS_SYSTEM..=BGP_CONFEDERATION_MEMBER).contains(&tlv.kind);
+            if !is_known && previous < Some(tlv.kind) {
+                writer.add(tlv.kind, &[&tlv.value]);
+                previous = Some(tlv.kind);
+            }
+        }
+        Ok(())
     })
 }
 

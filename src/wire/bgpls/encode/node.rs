@@ -5,12 +5,12 @@ use std::net::IpAddr;
 use super::{
     Result,
     dialect::Dialect,
-    sr::{MAX_LABEL, add_msds},
+    sr::add_msds,
     writer::{Order, Writer},
 };
 use crate::{
     model::{FlexAlgoDefinition, LabelRange, Node, NodeTopology},
-    wire::bgpls::codes::*,
+    wire::{bgpls::codes::*, sid::MAX_LABEL},
 };
 
 const MAX_RANGE_SIZE: u32 = 0xff_ffff;

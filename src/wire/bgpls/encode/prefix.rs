@@ -9,11 +9,8 @@ use super::{
 };
 use crate::{
     model::{FlexAlgoMetric, Prefix, PrefixSid, Protocol, Srv6Peer, Srv6Sid},
-    wire::bgpls::codes::*,
+    wire::{bgpls::codes::*, sid::PREFIX_FLAGS},
 };
-
-/// The V and L flags of a Prefix-SID, in IS-IS and in OSPF (RFC 8667 2.1, RFC 8665 5).
-const LABEL_FLAGS: u8 = 0x0c;
 
 pub fn write_prefix_attribute(out: &mut Vec<u8>, prefix: &Prefix, dialect: Dialect) -> Result {
     Writer::list(out, Order::ByType, |writer| {
@@ -80,7 +77,7 @@ pub fn write_sid_attribute(out: &mut Vec<u8>, sid: &Srv6Sid, dialect: Dialect) -
 fn add_prefix_sids(writer: &mut Writer<'_>, sids: &[PrefixSid], dialect: Dialect) -> Result {
     for sid in sids {
         let field = SidField::new(sid.sid)?;
-        let flags = field.flags(sid.flags, LABEL_FLAGS, dialect);
+        let flags = field.flags(sid.flags, PREFIX_FLAGS, dialect);
         writer.add(PREFIX_SID, &[&[flags, sid.algorithm, 0, 0], field.bytes()]);
     }
     Ok(())

@@ -5,9 +5,10 @@ use super::{
     dialect::{Dialect, Origin},
     writer::Writer,
 };
-use crate::model::{Behavior, Msd, Sid};
-
-pub const MAX_LABEL: u32 = 0xf_ffff;
+use crate::{
+    model::{Behavior, Msd, Sid},
+    wire::sid::MAX_LABEL,
+};
 
 /// A label in three bytes or an index in four (RFC 9085 section 2.1.1).
 pub struct SidField {
@@ -28,11 +29,15 @@ impl SidField {
         &self.bytes[self.is_label.into()..]
     }
 
-    /// The SID's `flags`, with the V and L flags of `mask` if a label has neither. A file may give
-    /// a label without flags, and receivers would take it for an index.
+    /// The SID's `flags`, of which `mask` covers V and L. Receivers tell a label from an index by
+    /// those two, and a file may leave them out, so they are turned if both say the opposite.
     pub fn flags(&self, flags: u8, mask: u8, dialect: Dialect) -> u8 {
-        let lacks_flags = self.is_label && flags & mask == 0 && dialect.origin != Origin::BgpLs;
-        if lacks_flags { flags | mask } else { flags }
+        let opposite = if self.is_label { 0 } else { mask };
+        if flags & mask == opposite && dialect.origin != Origin::BgpLs {
+            flags ^ mask
+        } else {
+            flags
+        }
     }
 }
 
