@@ -61,7 +61,7 @@ pub fn write_fetched(
     nodes: Vec<api::Node>,
     out: &mut Output,
 ) -> anyhow::Result<()> {
-    let time = snapshot.time.and_then(|time| time.try_into().ok()).unwrap_or_else(SystemTime::now);
+    let time = snapshot.time.map_or_else(SystemTime::now, SystemTime::from);
     let mut by_kind = BTreeMap::<SourceKind, Vec<Observation>>::new();
     let mut add = |object: Object| {
         let kinds = source_kinds(&object);
@@ -141,19 +141,26 @@ fn with_origins(mut object: Object) -> Object {
     object
 }
 
-/// The objects that were not written: by the name of their reason, their number and the first few.
+/// The objects that were not written, by the name of their reason.
 #[derive(Default)]
-struct LeftOut(BTreeMap<&'static str, (usize, Vec<(ObjectKey, NotSent)>)>);
+struct LeftOut(BTreeMap<&'static str, Tally>);
+
+#[derive(Default)]
+struct Tally {
+    count: usize,
+    /// The first few objects.
+    named: Vec<(ObjectKey, NotSent)>,
+}
 
 impl LeftOut {
     fn add(&mut self, key: ObjectKey, reason: NotSent) {
-        let (count, named) = self.0.entry(reason.name()).or_default();
+        let Tally { count, named } = self.0.entry(reason.name()).or_default();
         *count += 1;
         named.extend((named.len() < MAX_NAMED).then_some((key, reason)));
     }
 
     fn report(&self) {
-        for (count, named) in self.0.values() {
+        for Tally { count, named } in self.0.values() {
             named.iter().for_each(|(key, reason)| tracing::warn!("left out {key}: {reason}"));
             if *count > named.len() {
                 let more = counted(count - named.len(), "more object", "more objects");

@@ -70,7 +70,7 @@ pub struct TooLarge {
 }
 
 /// Makes the UPDATEs of one session. Withdrawals that follow each other share an UPDATE, and so do
-/// announcements with equal attributes.
+/// announcements with equal attributes, if their NLRI have one type and length.
 #[derive(Clone, Debug)]
 pub struct Packer {
     template: Template,
@@ -134,7 +134,11 @@ impl Packer {
     fn add(&mut self, is_withdrawal: bool, nlri: &[u8], attribute: &[u8], out: &mut Vec<u8>) {
         // A shared UPDATE is never an extended message, which a reflector may be unable to pass on.
         let shared_limit = self.limit.min(MAX_LENGTH - REFLECTOR_ROOM);
+        // GoBGP 3.10 skips a whole UPDATE for one NLRI that it cannot read, such as a default route
+        // or an SRv6 SID. NLRI with equal headers have the same form, so they are read alike.
+        let header = nlri.get(..4).unwrap_or(nlri);
         let can_share = is_withdrawal == self.is_withdrawal
+            && self.nlri.starts_with(header)
             && attribute == self.attribute
             && self.template.length(self.nlri.len() + nlri.len(), attribute.len()) <= shared_limit;
         if !can_share {
@@ -322,26 +326,29 @@ mod tests {
     }
 
     #[test]
-    fn neighbours_share_an_update_and_the_order_is_kept() {
+    fn neighbours_of_one_form_share_an_update_and_the_order_is_kept() {
+        let nlri = |numbers: &[u8]| Vec::from_iter(numbers.iter().flat_map(|&n| [0, 3, 0, 1, n]));
+        let shorter = hex("0003 0000");
         let mut packer = Packer::new(PathAttributes::INTERNAL, MAX_LENGTH);
         let out = &mut Vec::new();
-        packer.withdraw(&[1], out);
-        packer.withdraw(&[2], out);
-        for (nlri, attribute) in [(3, &[][..]), (4, &[9]), (5, &[9]), (6, &[8])] {
-            packer.announce(&[nlri], attribute, out).unwrap();
+        for withdrawn in [nlri(&[1]), nlri(&[2]), shorter.clone()] {
+            packer.withdraw(&withdrawn, out);
         }
-        packer.withdraw(&[6], out);
+        for (number, attribute) in [(3, &[][..]), (4, &[9]), (5, &[9]), (6, &[8])] {
+            packer.announce(&nlri(&[number]), attribute, out).unwrap();
+        }
+        packer.withdraw(&nlri(&[6]), out);
         packer.flush(out);
         packer.flush(out);
         let expected = [
-            ["0102", "", ""],
-            ["", "03", ""],
-            ["", "0405", "09"],
-            ["", "06", "08"],
-            ["06", "", ""],
+            [nlri(&[1, 2]), vec![], vec![]],
+            [shorter, vec![], vec![]],
+            [vec![], nlri(&[3]), vec![]],
+            [vec![], nlri(&[4, 5]), vec![9]],
+            [vec![], nlri(&[6]), vec![8]],
+            [nlri(&[6]), vec![], vec![]],
         ];
-        let parts = Vec::from_iter(unpacked(out).into_iter().map(|(_, parts)| parts));
-        assert_eq!(parts, expected.map(|parts| parts.map(hex)));
+        assert_eq!(Vec::from_iter(unpacked(out).into_iter().map(|(_, parts)| parts)), expected);
     }
 
     #[test]
