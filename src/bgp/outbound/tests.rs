@@ -139,7 +139,7 @@ fn link(number: u16, micros: u32) -> Advert<LinkKey, Link> {
 
 fn oversized(mut advert: Advert<LinkKey, Link>) -> Advert<LinkKey, Link> {
     let link = Arc::make_mut(advert.value.as_mut().unwrap());
-    link.details_mut().unknown.push(RawTlv { kind: 65000, value: vec![0; 5000].into() });
+    link.details_mut().unknown.push(RawTlv::new(65000, &[0; 5000]));
     advert
 }
 
