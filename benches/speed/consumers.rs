@@ -3,7 +3,7 @@
 use std::{
     io::{BufReader, Read},
     net::{Ipv4Addr, TcpStream},
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use tedd::{
@@ -23,6 +23,8 @@ use crate::{
 const RUNS: usize = 5;
 const LATENCY_RUNS: usize = 3;
 const CONSUMERS: u8 = 10;
+/// GoBGP takes the hold time as its deadline for a write, so it cannot be 0. No run lasts this long.
+const HOLD_TIME: u16 = 90;
 const TEDD: Program<'_> =
     Program::Tedd("bgp.consumer = [{ address = \"127.0.1.0/24\", asn = 65000, passive = true }]");
 
@@ -118,8 +120,8 @@ struct Consumer {
 
 impl Consumer {
     fn join(daemon: &Daemon<'_>, host: u8) -> Self {
-        let stream = daemon.session_from(Ipv4Addr::new(127, 0, 1, host));
-        stream.set_read_timeout(Some(Duration::from_secs(300))).unwrap();
+        let stream = daemon.session_from(Ipv4Addr::new(127, 0, 1, host), HOLD_TIME);
+
         Self { stream: BufReader::with_capacity(64 << 10, stream), body: Vec::new() }
     }
 

@@ -124,11 +124,11 @@ impl<'a> Daemon<'a> {
 
     /// Opens a BGP session from 127.0.0.`host`, without a hold timer.
     pub fn session(&self, host: u8) -> TcpStream {
-        self.session_from(Ipv4Addr::new(127, 0, 0, host))
+        self.session_from(Ipv4Addr::new(127, 0, 0, host), 0)
     }
 
-    /// Opens a BGP session without a hold timer, and reads the daemon's OPEN.
-    pub fn session_from(&self, address: Ipv4Addr) -> TcpStream {
+    /// Opens a BGP session, and reads the daemon's OPEN.
+    pub fn session_from(&self, address: Ipv4Addr, hold_time: u16) -> TcpStream {
         wait_for("a session", || {
             let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
             socket.bind(&SocketAddr::from((address, 0)).into()).unwrap();
@@ -136,7 +136,7 @@ impl<'a> Daemon<'a> {
             let mut stream = TcpStream::from(socket);
             let mut header = [0; bgp::HEADER_LENGTH];
             let [.., network, host] = address.octets();
-            let open = Open::new(65000, [192, network, 2, host].into(), 0).encode();
+            let open = Open::new(65000, [192, network, 2, host].into(), hold_time).encode();
             stream.write_all(&[open, bgp::keepalive()].concat()).ok()?;
             stream.read_exact(&mut header).ok()?;
             let length = usize::from(u16::from_be_bytes([header[16], header[17]]));
