@@ -6,6 +6,10 @@ use smallvec::SmallVec;
 
 use super::{FillMissing, LocalEnd};
 
+/// How many addresses of one end are compared with another link's. An interface has a few, and the
+/// comparison is quadratic.
+const MAX_COMPARED: usize = 16;
+
 /// A link's addresses and link ids.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct LinkEnds {
@@ -72,7 +76,7 @@ impl LinkEnds {
     /// Whether two descriptions of a link from one node to another have an address or a link id in
     /// common.
     pub fn shares_identifier(&self, other: &Self) -> bool {
-        let share = |ours: &[IpAddr], theirs: &[IpAddr]| ours.iter().any(|a| theirs.contains(a));
+        let share = |ours, theirs| share_address(ours, theirs) == Some(true);
         self.local_id.is_some() && self.local_id == other.local_id
             || self.remote_id.is_some() && self.remote_id == other.remote_id
             || share(&self.local_addresses, &other.local_addresses)
@@ -114,11 +118,17 @@ enum ReverseFit {
 
 /// Whether two lists have an address in common. `None` if they have no address family in common.
 fn share_address(ours: &[IpAddr], theirs: &[IpAddr]) -> Option<bool> {
+    let [ours, theirs] = [ours, theirs].map(compared);
     let comparable = |v4| [ours, theirs].iter().all(|l| l.iter().any(|a| a.is_ipv4() == v4));
     (comparable(true) || comparable(false)).then(|| ours.iter().any(|a| theirs.contains(a)))
 }
 
+fn compared(addresses: &[IpAddr]) -> &[IpAddr] {
+    addresses.get(..MAX_COMPARED).unwrap_or(addresses)
+}
+
 fn addresses_differ(ours: &[IpAddr], theirs: &[IpAddr]) -> bool {
+    let [ours, theirs] = [ours, theirs].map(compared);
     FAMILIES.into_iter().any(|wanted| {
         let mut own = ours.iter().filter(|address| family(address) == wanted).peekable();
         own.peek().is_some() && has_family(theirs, wanted) && own.all(|a| !theirs.contains(a))

@@ -87,10 +87,12 @@ fn cluster<'a, 'b>(protocol: Protocol, all: &'a [Description<'b>]) -> Vec<Cluste
         if is_anonymous && candidates.iter().any(agrees) {
             candidates.retain(agrees);
         }
+        // Stale or recorded links do not hide a live one.
+        let mut members = candidates.iter().flat_map(|cluster| cluster.iter());
+        let is_hidden = candidates.len() > 1 && members.any(|(_, old)| old.tier <= new.tier);
         match &mut candidates[..] {
             [only] => only.push((index, new)),
-            several
-                if several.iter().flat_map(|c| c.iter()).any(|(_, old)| old.tier <= new.tier) => {}
+            _ if is_hidden => {}
             _ => clusters.push(vec![(index, new)]),
         }
     }

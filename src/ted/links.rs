@@ -17,6 +17,10 @@ use super::{
 };
 use crate::model::{Advert, Link, LinkEnds, LinkKey, Node, Tick};
 
+/// The most advertisements of one session from one node to another. Eight producers can each describe
+/// 64 parallel links.
+const MAX_DESCRIPTIONS: usize = 512;
+
 pub struct Links {
     pub table: Table<Link>,
     pub damping: Damping,
@@ -76,6 +80,12 @@ impl Links {
         });
         if found.is_none() && advert.value.is_some() && bucket.len() >= MAX_PARALLEL_LINKS {
             return Err(AdmitError::ParallelLinks(MAX_PARALLEL_LINKS));
+        }
+        // Many descriptions can be one link, so the number of links does not bound them.
+        let own_copies =
+            || entries().map(|(_, entry)| entry.copies.count_of(session)).sum::<usize>();
+        if previous.is_none() && advert.value.is_some() && own_copies() >= MAX_DESCRIPTIONS {
+            return Err(AdmitError::Descriptions(MAX_DESCRIPTIONS));
         }
         let slot =
             match (found.or_else(|| find(&|entry| entry.key.discriminator == 0)), &advert.value) {

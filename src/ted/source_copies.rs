@@ -27,6 +27,8 @@ pub enum AdmitError {
     Paths,
     #[error("the link's two nodes have {0} links between them already")]
     ParallelLinks(usize),
+    #[error("the source has {0} advertisements from the link's node to its neighbour already")]
+    Descriptions(usize),
 }
 
 /// What the counters and the copy lists need to know of a kind of object.
@@ -176,6 +178,11 @@ impl<O: Advertised> CopyList<O> {
 
     pub fn has_session(&self, session: &Arc<Session>) -> bool {
         self.0.iter().any(|copy| Arc::ptr_eq(&copy.session, session))
+    }
+
+    /// The number of the session's advertisements.
+    pub fn count_of(&self, session: &Arc<Session>) -> usize {
+        self.values().filter(|(copy, _)| Arc::ptr_eq(&copy.session, session)).count()
     }
 
     /// The advertisement of the session's source that has this copy id.

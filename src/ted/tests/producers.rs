@@ -181,3 +181,12 @@ fn a_drain_does_not_move_to_a_parallel_link_by_way_of_a_producer_without_descrip
     lab.advertise(&peer, withdrawn(described(1, "a")));
     assert_eq!(lab.drained(), [false]);
 }
+
+#[test]
+fn advertisements_past_the_limit_for_two_nodes_are_refused_and_counted() {
+    let (mut lab, peer) = Lab::with_peer();
+    let path = |number: u64| Advert { copy_id: number, ..described(1 + (number % 10) as u8, "a") };
+    lab.send(&peer, Event::Observed((0..514).map(path).map(Observation::Link).collect()));
+    assert_eq!(lab.ted.snapshot().links.count(), 10);
+    assert_eq!(peer.source.health().faults[FaultKind::OverLimit as usize], 2);
+}
