@@ -31,6 +31,7 @@ pub struct Feed {
     table: Option<(ConnectionId, AdjRibOut)>,
     /// When to poll next, or `None` without a session.
     deadline: Option<Tick>,
+    created: Tick,
 }
 
 impl Feed {
@@ -38,9 +39,18 @@ impl Feed {
         consumer: Arc<Consumer>,
         snapshots: Arc<SnapshotCell>,
         settings: FeedSettings,
+        now: Now,
     ) -> Self {
         let versions = snapshots.subscribe();
-        Self { consumer, snapshots, versions, settings, table: None, deadline: None }
+        Self {
+            consumer,
+            snapshots,
+            versions,
+            settings,
+            table: None,
+            deadline: None,
+            created: now.tick,
+        }
     }
 
     pub fn reconfigure(&mut self, settings: FeedSettings, now: Now) {
@@ -127,7 +137,11 @@ impl Feed {
         let encoding =
             Encoding { path, max_length, needs_link_descriptor: peer.has_refused_update };
         let id_cache = Arc::clone(&self.consumer.id_cache);
-        let table = AdjRibOut::new(snapshot, id_cache, self.settings.clone(), encoding, now.tick);
+        let mut table =
+            AdjRibOut::new(snapshot, id_cache, self.settings.clone(), encoding, now.tick);
+        if open.graceful_restart.is_some() {
+            table.defer_end_of_rib(self.created + session.stale_time);
+        }
         Some((stream.id, table))
     }
 

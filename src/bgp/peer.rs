@@ -245,7 +245,7 @@ impl Peer {
     /// no Cease, since that would make it drop them.
     pub fn shut_down(&mut self) {
         for connection in std::mem::take(&mut self.connections) {
-            let reason = match connection.keeps_routes() {
+            let reason = match connection.keeps_routes() && !self.settings.stale_time.is_zero() {
                 true => CloseReason::GracefulShutdown,
                 false => CloseReason::Shutdown,
             };

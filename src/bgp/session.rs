@@ -278,7 +278,7 @@ impl fmt::Display for CloseReason {
                 write!(f, "the peer sent {what} for {}s", timeout.as_secs())
             }
             Self::SendHoldTimerExpired(time) => {
-                write!(f, "the peer read nothing for {}s", time.as_secs())
+                write!(f, "the peer's TCP accepted no data for {}s", time.as_secs())
             }
             Self::Collision => f.write_str("the peer has another connection"),
             Self::OverLimit { cause, .. } => f.write_str(cause),

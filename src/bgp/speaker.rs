@@ -240,8 +240,9 @@ impl PeerManager {
         let (settings, reloads) = watch::channel(Some(Arc::clone(&initial)));
         let events = self.events.clone();
         let consumer = self.registry.consumers.find(&source).zip(initial.feed.clone());
-        let feed = consumer
-            .map(|(consumer, settings)| Feed::new(consumer, Arc::clone(&self.snapshots), settings));
+        let feed = consumer.map(|(consumer, settings)| {
+            Feed::new(consumer, Arc::clone(&self.snapshots), settings, clock::now())
+        });
         let runtime = self.consumer_thread.0.as_ref().filter(|_| feed.is_some());
         let task = task::run(initial, Arc::clone(&source), feed, accepted, reloads, events);
         match runtime {

@@ -411,7 +411,11 @@ fn a_peer_that_takes_no_bytes_for_the_send_hold_time_is_closed() {
     assert_eq!(harness.state(), "Established");
     wait(&mut harness, 1);
     assert!(harness.take_sent(id).ends_with(&["8/0".into(), "close".into()]));
-    assert!(harness.error().ends_with("(send hold timer expired): the peer read nothing for 480s"));
+    assert!(
+        harness
+            .error()
+            .ends_with("(send hold timer expired): the peer's TCP accepted no data for 480s")
+    );
 }
 
 #[test]

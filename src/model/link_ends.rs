@@ -83,6 +83,13 @@ impl LinkEnds {
             || share(&self.remote_addresses, &other.remote_addresses)
     }
 
+    /// Whether these are the ends of a peer-node link that none of the `parallels` ties to one
+    /// interface. Its SID may then use any peer-adjacency link to that peer (RFC 9087 section 3.3).
+    pub fn is_multihop_peering<'a>(&self, mut parallels: impl Iterator<Item = &'a Self>) -> bool {
+        self.local_id.is_none()
+            && !parallels.any(|other| other.local_id.is_some() && self.shares_identifier(other))
+    }
+
     /// Whether the two differ in a link id, or in all their addresses of one family at one end.
     pub fn contradicts(&self, other: &Self) -> bool {
         let ids_differ =

@@ -99,7 +99,11 @@ impl<'a> LinkFilter<'a> {
         filter.prune(Rule::ExcludedRouters, excluded.routers.iter().flat_map(incident));
         filter.prune(Rule::Loop, excluded.loop_routers.iter().flat_map(incident));
         let copies = excluded.links.iter().flat_map(|&edge| graph.copies(edge));
-        filter.prune(Rule::ExcludedLinks, copies.flat_map(|e| graph.reverse_edges(e).chain([e])));
+        let both_ways = copies.flat_map(|edge| graph.reverse_edges(edge).chain([edge]));
+        filter.prune(
+            Rule::ExcludedLinks,
+            both_ways.flat_map(|edge| graph.peer_node_edges(edge).chain([edge])),
+        );
         if !policy.protocols.is_empty() {
             let is_allowed =
                 |edge| policy.protocols.contains(&graph.entry(edge).key.local.protocol);

@@ -176,6 +176,18 @@ impl Graph {
         candidates().filter(move |&reverse| is_lan || fits_best(reverse))
     }
 
+    /// The multihop peer-node links that may run over the edge, if it is a peer-adjacency link.
+    pub fn peer_node_edges(&self, edge: Edge) -> impl Iterator<Item = Edge> {
+        let key = &self.entry(edge).key;
+        let ends = |edge| &self.entry(edge).value(View::Announced).ends;
+        let is_adjacency = key.local.protocol == Protocol::BGP && ends(edge).local_id.is_some();
+        let parallels = move || {
+            let all = self.topology.edges_between(self.tail(edge), self.head(edge));
+            all.filter(move |&other| is_adjacency && self.entry(other).key.is_parallel_to(key))
+        };
+        parallels().filter(move |&other| ends(other).is_multihop_peering(parallels().map(ends)))
+    }
+
     /// The vertices that a node id, host name, router id or interface address can mean.
     pub fn find_vertices(&self, name: &str) -> Vec<Vertex> {
         let routers = self.snapshot.routers().resolve(name).into_iter().flatten();
@@ -313,7 +325,7 @@ impl Graph {
             .key
             .is_inter_as()
             .then(|| own.te_metric.unwrap_or(0)));
-        let te = own.te_metric.or(own.igp_metric.filter(|_| self.key.te_from_igp));
+        let te = own.te_metric.or(igp.filter(|_| self.key.te_from_igp));
         if (igp, te) != (own.igp_metric, own.te_metric) {
             let attributes = &mut adapted.get_or_insert_with(|| link.clone()).attributes;
             attributes.igp_metric = igp;

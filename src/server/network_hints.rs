@@ -2,16 +2,16 @@
 //! setting that settles it.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::{Arc, Mutex},
 };
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::{
     model::{
         Doubt, DoubtKind, Forest, IgpId, NodeKey, Protocol, Routers,
-        text::{Printable, counted, normalized_name},
+        text::{Printable, counted, normalized_name, quoted},
     },
     ted::{Snapshot, View},
     util::lock,
@@ -46,13 +46,20 @@ fn topology_hints(snapshot: &Snapshot) -> Vec<String> {
     let routers = snapshot.routers();
     let mut by_kind = BTreeMap::<DoubtKind, Vec<&Doubt>>::new();
     routers.doubts().iter().for_each(|doubt| by_kind.entry(doubt.kind).or_default().push(doubt));
-    let doubts = by_kind.values().map(|doubts| doubt_hint(doubts[0], doubts.len() - 1, routers));
-    doubts.chain(island_hint(snapshot)).collect()
+    let doubts = by_kind.values().map(|doubts| {
+        let other_ids = doubts[1..].iter().map(|doubt| doubt.id.to_string());
+        with_others(doubt_hint(doubts[0], routers), other_ids)
+    });
+    let detached = peering_hint(snapshot).or_else(|| island_hint(snapshot));
+    doubts.chain(unknown_names_hint(snapshot)).chain(detached).collect()
 }
 
-fn doubt_hint(Doubt { kind, id, nodes }: &Doubt, more: usize, routers: &Routers) -> String {
+fn doubt_hint(Doubt { kind, id, nodes }: &Doubt, routers: &Routers) -> String {
     let nodes = list(nodes.iter().map(|node| describe(node, routers)));
-    let hint = match kind {
+    match kind {
+        DoubtKind::Overruled => format!(
+            "a [[router]] joins {nodes}, which are different routers in one level or area: paths will jump between them, so check its names"
+        ),
         DoubtKind::DuplicateIgpId => format!(
             "{nodes} have the same IGP id and are taken for different routers: give each its own, or if they are one router, list them in a [[router]]"
         ),
@@ -66,23 +73,51 @@ fn doubt_hint(Doubt { kind, id, nodes }: &Doubt, more: usize, routers: &Routers)
             "{nodes} share the router id {id}, but their other ids contradict that they are one router: list them in a [[router]] if they are, or else add the id to network.anycast"
         ),
         DoubtKind::InstancesJoined => format!(
-            "{nodes} are taken for one router, by their router id {id} alone: list them in a [[router]] to confirm that, or set network.separate_instances if the instances reuse addresses"
+            "{nodes} are taken for one router, by their router id {id} alone: list them in a [[router]] to confirm that, or else set network.separate_instances or network.anycast"
         ),
+    }
+}
+
+/// The hint for names in `[[router]]` that no node has.
+fn unknown_names_hint(snapshot: &Snapshot) -> Option<String> {
+    let settings = snapshot.router_settings();
+    let names = settings.joins.iter().flatten();
+    let unknown = Vec::from_iter(names.filter(|name| snapshot.routers().resolve(name).is_empty()));
+    let names = list(unknown.iter().map(|name| quoted(name)));
+    (!unknown.is_empty()).then(|| format!("no node has a name that a [[router]] lists: {names}"))
+}
+
+/// The hint for egress peering whose router is in no IGP, although its AS has one.
+fn peering_hint(snapshot: &Snapshot) -> Option<String> {
+    let routers = snapshot.routers();
+    let is_igp = |key: &NodeKey| key.protocol != Protocol::BGP;
+    let igp_asns = HashSet::from_iter(
+        snapshot.nodes.iter().filter(|node| is_igp(&node.key)).map(|node| node.key.asn),
+    );
+    let is_detached = |key: &NodeKey| {
+        igp_asns.contains(&key.asn)
+            && !routers.router_nodes(key).is_some_and(|nodes| nodes.iter().any(is_igp))
     };
-    with_more(hint, more)
+    let local_nodes = snapshot.links.iter().map(|link| link.key.local).filter(|key| !is_igp(key));
+    let mut detached = BTreeSet::from_iter(local_nodes.filter(is_detached));
+    let first = detached.pop_first()?;
+    let hint = format!(
+        "no path reaches the egress peering of {first}, as no router in the IGP has that BGP id as a router id: list this node and its router in a [[router]]"
+    );
+    Some(with_others(hint, detached.iter().map(NodeKey::to_string)))
 }
 
 /// The hint for nodes whose sources give them different host names.
 fn contradicting_sources(snapshot: &Snapshot) -> Option<String> {
     let found =
         snapshot.nodes.iter().filter_map(|node| Some((node.key, node.contradicting_names()?)));
-    let found = Vec::from_iter(found);
-    let (key, names) = found.iter().min()?;
+    let mut found = BTreeMap::from_iter(found);
+    let (key, names) = found.pop_first()?;
     let [one, other] = names.map(Printable);
     let hint = format!(
         "{key} is advertised both as {one} and as {other}: if two routers have this IGP id, give each its own; if they are in different networks, give each network its own instance or AS"
     );
-    Some(with_more(hint, found.len() - 1))
+    Some(with_others(hint, found.keys().map(NodeKey::to_string)))
 }
 
 /// The routers that links join, whichever way.
@@ -123,17 +158,18 @@ fn island_hint(snapshot: &Snapshot) -> Option<String> {
         let size = counted(island.routers.len(), "router", "routers");
         format!("{size} with {}", describe(&island.routers[0], routers))
     };
-    let peers_only = parts.iter().any(|part| part.routers[0].protocol == Protocol::BGP);
-    let cause = if peers_only {
-        "a router's BGP id is none of its router ids in the IGP"
-    } else {
-        "a router is in two of them"
-    };
-    Some(format!(
-        "no link joins {} islands, so there is no path between {}: if {cause}, list its nodes in a [[router]]; if they are separate networks, set network.separate_instances",
+    let mut hint = format!(
+        "no link joins {} islands, so there is no path between {}: if a router is in two of them, list its nodes in a [[router]]",
         parts.len(),
         list(parts.iter().map(describe_island)),
-    ))
+    );
+    let mut instances = parts.iter().map(|part| part.routers[0].instance);
+    if let Some(other) = instances.find(|&instance| instance != parts[0].routers[0].instance) {
+        hint += &format!(
+            "; if instance {other} is a network of its own, add it to network.separate_instances"
+        );
+    }
+    Some(hint)
 }
 
 fn remedy_for_twins(one: &NodeKey, other: &NodeKey, routers: &Routers) -> Option<&'static str> {
@@ -187,12 +223,12 @@ fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     let mut items = Vec::from_iter(items.take(MAX_NAMED));
     items.extend((unnamed > 0).then(|| format!("{unnamed} more")));
     let last = items.pop().unwrap_or_default();
-    format!("{} and {last}", items.join(", "))
+    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
 }
 
-fn with_more(hint: String, more: usize) -> String {
-    match more {
+fn with_others(hint: String, others: impl ExactSizeIterator<Item = String>) -> String {
+    match others.len() {
         0 => hint,
-        _ => format!("{hint} ({} like this)", counted(more, "more case", "more cases")),
+        _ => format!("{hint} (likewise {})", list(others)),
     }
 }

@@ -112,7 +112,9 @@ impl Selection {
             |node: &&NodeKey| self.named.contains(node) || self.named_ids.contains(&node.igp_id);
         self.wants(key.kind())
             && (protocols.is_empty() || protocols.contains(&ends[0].protocol))
-            && (topologies.is_empty() || key.topology().is_none_or(|id| topologies.contains(&id)))
+            && (topologies.is_empty()
+                || key.topology().is_none_or(|id| topologies.contains(&id))
+                || matches!(key, ObjectKey::Link(link) if link.is_in_all_topologies()))
             && (nodes.is_empty() || ends.iter().any(named))
             && (areas.is_empty() || ends.iter().any(|node| self.is_in_area(node)))
     }

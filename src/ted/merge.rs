@@ -112,13 +112,16 @@ impl<'a> MergeCandidates<'a> {
     }
 }
 
-/// Each attribute set comes from a single source, so that its bandwidths are consistent.
+/// Each attribute set comes from a single source, so that its bandwidths are consistent. Only SRLGs
+/// fill a gap, as IS-IS advertises them apart and not every producer passes them on.
 fn fill_details(ours: &mut LinkDetails, theirs: &LinkDetails) {
     ours.fill_missing(theirs);
     for set in &theirs.sets {
         let has_room = ours.sets.len() < LinkDetails::MAX_SETS;
-        if has_room && ours.sets.iter().all(|known| known.scope != set.scope) {
-            ours.sets.push(set.clone());
+        match ours.sets.iter_mut().find(|known| known.scope == set.scope) {
+            Some(known) => known.attributes.srlgs.fill_missing(&set.attributes.srlgs),
+            None if has_room => ours.sets.push(set.clone()),
+            None => {}
         }
     }
 }

@@ -117,11 +117,13 @@ impl Ted {
         let prefixes = Table::new();
         let sids = Table::new();
         let links = Links::new(settings.damping);
+        let mut sessions = Sessions::new(awaited, settings.sync_wait);
         let latest = Arc::new(Snapshot {
             epoch,
             version: 0,
             synced_since: None,
             is_local_synced: false,
+            awaits_network: sessions.awaits_network(),
             addresses_version: 0,
             committed: now,
             last_backlog: None,
@@ -139,7 +141,7 @@ impl Ted {
             links,
             prefixes,
             sids,
-            sessions: Sessions::new(awaited, settings.sync_wait),
+            sessions,
             overrides: OverlayTable::for_overrides(),
             measurements: OverlayTable::default(),
             own_nodes: settings.own_nodes,
@@ -255,7 +257,10 @@ impl Ted {
             || self.prefixes.is_edited()
             || self.sids.is_edited();
         let is_local_synced = self.sessions.is_local_synced(now.tick);
-        if !edited && !newly_synced && is_local_synced == self.latest.is_local_synced {
+        let awaits_network = self.sessions.awaits_network();
+        let is_same_state = is_local_synced == self.latest.is_local_synced
+            && awaits_network == self.latest.awaits_network;
+        if !edited && !newly_synced && is_same_state {
             return None;
         }
         let version = self.latest.version + 1;
@@ -283,6 +288,7 @@ impl Ted {
             committed: now,
             last_backlog: self.last_backlog,
             is_local_synced,
+            awaits_network,
             nodes: self.nodes.objects().clone(),
             links: self.links.table.objects().clone(),
             prefixes: self.prefixes.objects().clone(),

@@ -24,6 +24,8 @@ pub struct Sessions {
     all: SyncState,
     /// The sync of all sources but followed sites, which may in turn be waiting for this site.
     local: SyncState,
+    /// A source other than files is awaited, and none has delivered a network yet.
+    awaits_network: bool,
 }
 
 #[derive(Default)]
@@ -116,7 +118,9 @@ impl LostSession {
 
 impl Sessions {
     pub fn new(awaited: Vec<SourceId>, sync_wait: Duration) -> Self {
-        Self { awaited, sync_wait, ..Self::default() }
+        let awaits_network =
+            awaited.iter().any(|id| !matches!(id, SourceId::Files | SourceId::Restored));
+        Self { awaited, sync_wait, awaits_network, ..Self::default() }
     }
 
     pub fn live(&self, source: &Arc<Source>) -> Option<Arc<Session>> {
@@ -247,6 +251,16 @@ impl Sessions {
         let all_finished = self.awaited.iter().all(|id| matches!(id, SourceId::Site(_)))
             && self.live.iter().all(|live| live.transfer.is_none() || is_site(live));
         self.local.is_synced(all_finished, now)
+    }
+
+    /// Whether no source but files has finished a transfer and holds objects, since the start. The TED
+    /// may be synced all the same: by a file, or by a peer that has been silent.
+    pub fn awaits_network(&mut self) -> bool {
+        let has_network = |live: &LiveSession| {
+            live.transfer.is_none() && !live.session.source.recorded && live.session.objects() > 0
+        };
+        self.awaits_network &= !self.live.iter().any(has_network);
+        self.awaits_network
     }
 
     pub fn finish_replay(&mut self, now: Tick) {

@@ -22,6 +22,8 @@ pub struct Snapshot {
     pub synced_since: Option<(u64, SystemTime)>,
     /// The sources other than followed sites are synced.
     pub is_local_synced: bool,
+    /// Live sources are configured, and none has delivered a network since the start.
+    pub awaits_network: bool,
     /// The last version in which an interface address was added, removed or moved.
     pub(super) addresses_version: u64,
     pub(super) committed: Now,

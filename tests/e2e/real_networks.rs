@@ -107,6 +107,8 @@ fn a_lan_without_topology_ids_serves_the_topologies_that_reach_it() {
     let (daemon, _router) = daemon("multi-topology-lan", "");
     assert_eq!(path(&daemon, "r1 r2 --topology 2"), "r1 r2: 10");
     assert!(path(&daemon, "r1 r2").contains("no links join the routers"));
+    let links = succeed(&mut daemon.command(&["links", "--topology", "2"]));
+    assert_eq!(links.lines().skip(1).count(), 4, "{links}");
 }
 
 /// Two named nodes without router ids, and a link between them.
@@ -130,7 +132,7 @@ fn islands_are_reported_with_the_setting_that_joins_them() {
     };
     let in_instance = [3, 4].map(|number| NodeKey { instance: 7, ..node_key(number) });
     let apart = with(in_instance, ["c", "d"], "");
-    assert_hint(&apart.0, &["no link joins 2 islands", "2 routers with c [", "[[router]]"]);
+    assert_hint(&apart.0, &["no link joins 2 islands", "2 routers with c [", "if instance 7 is"]);
     let twins = with(in_instance, ["b", "d"], "");
     assert_hint(&twins.0, &["0002]", "inst7:0000.0000.0003]", "look like one router"]);
     let joined = with(in_instance, ["c", "d"], "[[router]]\nnodes = [\"b\", \"c\"]");
@@ -153,4 +155,43 @@ fn a_system_id_that_two_peers_name_differently_is_reported() {
     }
     daemon.status_when("both transfers", |status| status.synced);
     assert_hint(&daemon, &["0002 is advertised both as b and as other\\u{1b}"]);
+}
+
+#[test]
+fn a_setting_that_joins_neighbours_or_names_no_node_is_reported() {
+    let with = |names| daemon("shared-anycast-id", &format!("[[router]]\nnodes = {names}"));
+    assert_hint(&with("[\"r2\", \"r3\"]").0, &["a [[router]] joins r2 [", "different routers"]);
+    let hints = hints(&with("[\"r2\", \"r33\"]").0);
+    assert_eq!(hints[1], "no node has a name that a [[router]] lists: \"r33\"");
+}
+
+/// An egress peering link from the router with this BGP id to 192.0.2.9 in AS 65001.
+fn peering(bgp_id: &str, address: &str, local_id: Option<u32>) -> Vec<u8> {
+    let key = format!("bgp:65000:{bgp_id}_bgp:65001:192.0.2.9_{address}").parse().unwrap();
+    let local_addresses = [address.parse().unwrap()].into();
+    let ends = LinkEnds { local_addresses, local_id, ..LinkEnds::default() };
+    bgp::announcement(&encode::link_nlri(&key, &ends), &[])
+}
+
+#[test]
+fn egress_peering_whose_router_is_not_in_the_igp_is_reported() {
+    let updates =
+        [pair([1, 2].map(node_key), ["a", "b"]), vec![peering("10.0.0.2", "10.1.1.1", None)]];
+    assert_hint(&daemon_with(&updates.concat(), "").0, &["egress peering of bgp:65000:10.0.0.2"]);
+    let (daemon, _router) =
+        daemon_with(&updates.concat(), "[[router]]\nnodes = [\"b\", \"10.0.0.2\"]");
+    assert_eq!(hints(&daemon), [""; 0]);
+    assert_eq!(path(&daemon, "b 192.0.2.9 --objective te --te-from-igp"), "b 192.0.2.9: 0");
+}
+
+#[test]
+fn a_multihop_peer_node_link_is_no_way_around_a_drained_or_excluded_interface() {
+    let links = [("10.0.0.2", None), ("10.1.1.1", Some(1)), ("10.1.2.1", Some(2))];
+    let (daemon, _router) =
+        daemon_with(&links.map(|(address, id)| peering("10.0.0.2", address, id)), "");
+    let both = "10.0.0.2 192.0.2.9 --exclude-link 10.1.1.1 --exclude-link 10.1.2.1";
+    assert!(path(&daemon, both).contains("excluded link"), "{}", path(&daemon, both));
+    succeed(&mut daemon.write_command(&["override", "set", "--drain", "10.1.1.1"]));
+    let links = daemon.links_when("the links", |_| true);
+    assert_eq!(Vec::from_iter(links.iter().map(|link| link.drained)), [true, true, false]);
 }

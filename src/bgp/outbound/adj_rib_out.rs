@@ -32,6 +32,9 @@ const SLICE_BYTES: usize = 64 << 10;
 /// The pause between comparisons while a consumer is behind, so that they cannot crowd out sending.
 const BUSY_INTERVAL: Duration = Duration::from_secs(1);
 
+/// How long End-of-RIB still waits once a late source has delivered, as it may have only begun.
+const SETTLE_TIME: Duration = Duration::from_secs(5);
+
 pub struct AdjRibOut {
     settings: FeedSettings,
     path: PathAttributes,
@@ -48,6 +51,8 @@ pub struct AdjRibOut {
     transfer: Option<Transfer>,
     /// Another transfer is due after the present one.
     wants_refresh: bool,
+    /// The earliest time for End-of-RIB, which then follows a transfer. `None` once it is sent.
+    end_of_rib_due: Option<Tick>,
     unsendable: UnsendableSet,
     routes: usize,
     hasher: RandomState,
@@ -68,7 +73,7 @@ struct Comparison {
 #[derive(Clone, Copy)]
 struct Transfer {
     next: Position,
-    /// The consumer has none of the objects from `next` on, and End-of-RIB follows.
+    /// The consumer has none of the objects from `next` on.
     is_first: bool,
 }
 
@@ -114,11 +119,20 @@ impl AdjRibOut {
             burst: Burst::Idle,
             transfer: Some(Transfer { next: Position::FIRST, is_first: true }),
             wants_refresh: false,
+            end_of_rib_due: Some(now),
             unsendable: UnsendableSet::default(),
             routes: 0,
             hasher: RandomState::new(),
             old: Route::default(),
             new: Route::default(),
+        }
+    }
+
+    /// Holds End-of-RIB back while the TED awaits its network, until `limit` at most. It would make a
+    /// consumer drop the table that it has kept over tedd's restart.
+    pub fn defer_end_of_rib(&mut self, limit: Tick) {
+        if self.latest.awaits_network {
+            self.end_of_rib_due = self.end_of_rib_due.max(Some(limit));
         }
     }
 
@@ -134,6 +148,10 @@ impl AdjRibOut {
     pub fn handle_refresh(&mut self) {
         self.wants_refresh = self.transfer.is_some();
         self.transfer.get_or_insert(Transfer { next: Position::FIRST, is_first: false });
+        // The transfer sends the changes of a batch, so its withdrawals must go too.
+        if !self.backlog.is_empty() {
+            self.burst = Burst::Open;
+        }
     }
 
     /// Applies new settings. Only the routes that they alter are sent.
@@ -147,6 +165,7 @@ impl AdjRibOut {
             *at = (*at).min(now + settings.batch);
         }
         self.settings = settings;
+        self.last_comparison = Tick::START;
     }
 
     /// When [`Self::step`] next has work. `has_room` says whether the session would take UPDATEs.
@@ -155,7 +174,8 @@ impl AdjRibOut {
         if self.comparison.is_some() || has_room && may_send {
             return Some(Tick::START);
         }
-        self.comparison_time().into_iter().chain(self.burst_time()).min()
+        let end_of_rib = self.end_of_rib_due.filter(|_| self.transfer.is_none());
+        [self.comparison_time(), self.burst_time(), end_of_rib].into_iter().flatten().min()
     }
 
     /// Does one slice of work, and writes whole UPDATEs to the empty `out` if the session has room.
@@ -169,10 +189,11 @@ impl AdjRibOut {
         if self.comparison.is_some() {
             return sent;
         }
+        self.update_end_of_rib(now);
         self.update_burst(now);
         if let Some(out) = out {
             self.send_backlog(out, &mut sent);
-            self.send_transfer(out, &mut sent);
+            self.send_transfer(out, &mut sent, now);
             self.packer.flush(out);
             self.update_burst(now);
         }
@@ -181,7 +202,7 @@ impl AdjRibOut {
 
     /// Whether End-of-RIB has been sent.
     pub fn is_synced(&self) -> bool {
-        self.transfer.is_none_or(|transfer| !transfer.is_first)
+        self.end_of_rib_due.is_none()
     }
 
     /// The number of routes that the consumer holds once the backlog is sent.
@@ -216,6 +237,17 @@ impl AdjRibOut {
 
     fn burst_time(&self) -> Option<Tick> {
         if let Burst::Due(at) = self.burst { Some(at) } else { None }
+    }
+
+    /// A deferred End-of-RIB gets a transfer of its own, so that no batch holds a route back from it.
+    fn update_end_of_rib(&mut self, now: Tick) {
+        let Some(due) = &mut self.end_of_rib_due else { return };
+        if !self.latest.awaits_network {
+            *due = (*due).min(now + SETTLE_TIME);
+        }
+        if *due <= now && self.transfer.is_none() {
+            self.handle_refresh();
+        }
     }
 
     fn update_burst(&mut self, now: Tick) {
@@ -302,7 +334,7 @@ impl AdjRibOut {
         }
     }
 
-    fn send_transfer(&mut self, out: &mut Vec<u8>, sent: &mut Sent) {
+    fn send_transfer(&mut self, out: &mut Vec<u8>, sent: &mut Sent, now: Tick) {
         let Some(Transfer { next, is_first }) = self.transfer else { return };
         for (count, position) in self.export.snapshot.positions_from(next).enumerate() {
             if count == SLICE_OBJECTS || count > 0 && out.len() >= SLICE_BYTES {
@@ -321,7 +353,7 @@ impl AdjRibOut {
                 self.unsendable.update(position, outcome);
             }
         }
-        if is_first {
+        if self.end_of_rib_due.take_if(|due| *due <= now).is_some() {
             self.packer.flush(out);
             out.extend(bgp::end_of_rib());
             sent.end_of_rib = true;

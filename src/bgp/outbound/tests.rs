@@ -29,7 +29,15 @@ struct Harness {
 impl Harness {
     /// A session that begins when the TED has `links`.
     fn new(settings: FeedSettings, links: impl IntoIterator<Item = Advert<LinkKey, Link>>) -> Self {
-        let mut lab = Lab::starting_at(1, Damping::off(), Vec::new(), Now::START);
+        Self::awaiting(Vec::new(), settings, links)
+    }
+
+    fn awaiting(
+        awaited: Vec<SourceId>,
+        settings: FeedSettings,
+        links: impl IntoIterator<Item = Advert<LinkKey, Link>>,
+    ) -> Self {
+        let mut lab = Lab::starting_at(1, Damping::off(), awaited, Now::START);
         let source = SourceSettings::new(SourceId::BgpPeer(0), SourceKind::BgpLs, "router");
         let router = Session::new(Source::new(source, Now::START.wall));
         lab.send(&router, Event::Up { sends_end_marker: false });
@@ -336,5 +344,37 @@ fn the_consumer_ends_with_the_teds_routes_whatever_happens_and_gets_none_needles
         harness.assert_up_to_date();
         assert_eq!(log.matches('.').count(), 1, "seed {seed}");
         assert!(refreshes || !log.contains('='), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_refresh_sends_the_withdrawals_of_a_batch_too() {
+    let settings = FeedSettings { batch: Duration::from_secs(3600), ..FeedSettings::default() };
+    let mut harness = Harness::synced(settings, [link(1, 1000), link(2, 1000)]);
+    harness.change([withdrawn(link(1, 1000))]);
+    assert_eq!(harness.run(1, true), "");
+    harness.table.handle_refresh();
+    harness.run(0, true);
+    harness.assert_up_to_date();
+}
+
+#[test]
+fn end_of_rib_waits_for_a_late_source_but_not_past_its_limit() {
+    for is_back in [true, false] {
+        let mut harness =
+            Harness::awaiting(vec![SourceId::BgpPeer(0)], FeedSettings::default(), []);
+        harness.lab.send(&harness.router, Event::EndOfTransfer);
+        harness.table.handle_snapshot(harness.lab.ted.snapshot());
+        harness.table.defer_end_of_rib(harness.lab.now.tick + Duration::from_secs(120));
+        assert_eq!(harness.run(100, true), "");
+        if is_back {
+            harness.change([link(1, 1000)]);
+            assert_eq!(harness.run(4, true), "+");
+            assert_eq!(harness.run(1, true), "=.");
+        } else {
+            assert_eq!(harness.run(19, true), "");
+            assert_eq!(harness.run(1, true), ".");
+        }
+        assert!(harness.table.is_synced());
     }
 }

@@ -24,6 +24,8 @@ pub struct Doubt {
 pub enum DoubtKind {
     /// Routers with different names and router ids have one IGP id, in different levels or areas.
     DuplicateIgpId,
+    /// A setting joins nodes that have different IGP ids in one level or area.
+    Overruled,
     /// Different routers of one IGP share a router id, so it is taken for anycast.
     Anycast,
     /// Nodes share a router id, but their host names differ. They are not joined.
@@ -75,6 +77,16 @@ impl<'a> Grouping<'a> {
             let root = self.forest.join(first, node);
             self.named_node[root] = roots.iter().filter_map(|&old| self.named_node[old]).min();
         }
+    }
+
+    /// Makes the nodes one router, as a setting asks. Of those, the first `count` are advertised.
+    pub fn join_by_setting(&mut self, nodes: Vec<usize>, count: usize) {
+        let advertised = nodes.iter().copied().filter(|&node| node < count);
+        let level = |node| (igp(self.key(node)), self.key(node).protocol, self.key(node).area);
+        for (_, rivals) in groups_by(advertised.map(|node| (level(node), node)).collect()) {
+            self.add_doubt(DoubtKind::Overruled, self.key(rivals[0]).igp_id, &rivals);
+        }
+        self.join(nodes);
     }
 
     /// Applies the rules to the first `count` nodes.

@@ -165,7 +165,8 @@ impl Routers {
     fn group(&mut self) {
         let mut grouping = Grouping::new(&self.nodes, &self.settings);
         for names in &self.settings.joins {
-            grouping.join(names.iter().flat_map(|name| self.matching(name)).copied());
+            let nodes = names.iter().flat_map(|name| self.matching(name)).copied();
+            grouping.join_by_setting(nodes.collect(), self.advertised_count);
         }
         grouping.join_advertised(self.advertised_count);
         self.router_of = grouping.roots();

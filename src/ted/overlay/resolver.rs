@@ -7,6 +7,7 @@ use crate::{
         ResolveError,
         link_index::{IndexKey, LinkIndex},
         links::Links,
+        regroup,
         table::Slot,
     },
 };
@@ -67,6 +68,24 @@ impl<'a> Resolver<'a> {
         reverse.extend(onto_lan.flat_map(|link| links.reverse_links(link)).collect::<Vec<_>>());
         reverse.retain(|link| !slots.contains(link));
         sorted(reverse)
+    }
+
+    /// The links that a drain of these takes out of use too: their reverse links, and the multihop
+    /// peer-node links that run over either.
+    pub fn drained_with(&mut self, slots: &[Slot]) -> Vec<Slot> {
+        let mut others = self.reverse_links(slots);
+        for slot in [slots, &others].concat().into_iter().filter(|&slot| self.layer(slot).2) {
+            let key = self.key(slot);
+            let mut parallels =
+                regroup::parallels(&self.links.table, &self.links.table.bucket(&key), &key);
+            parallels.retain(|other| self.links.table.entry(*other).visible);
+            let all_ends = || parallels.iter().map(|&other| self.ends(other));
+            others.extend(
+                parallels.iter().filter(|&&other| self.ends(other).is_multihop_peering(all_ends())),
+            );
+        }
+        others.retain(|other| !slots.contains(other));
+        sorted(others)
     }
 
     /// Whether two links are certainly distinct, rather than one link that has moved or whose

@@ -380,7 +380,7 @@ impl OverlayTable {
             mark_unsaved(&mut self.unsaved, &binding.overlays);
         }
         let reverse_slots = match &slots {
-            Ok(slots) if self.holds_overrides => resolver.reverse_links(slots),
+            Ok(slots) if self.holds_overrides => resolver.drained_with(slots),
             _ => Vec::new(),
         };
         let lookups = resolver.into_lookups();

@@ -190,3 +190,18 @@ fn advertisements_past_the_limit_for_two_nodes_are_refused_and_counted() {
     assert_eq!(lab.ted.snapshot().links.count(), 10);
     assert_eq!(peer.source.health().faults[FaultKind::OverLimit as usize], 2);
 }
+
+#[test]
+fn an_application_gets_its_srlgs_from_whichever_producer_passes_them_on() {
+    let (mut lab, a) = Lab::with_peer();
+    let b = lab.peer('b');
+    for (peer, srlgs) in [(&a, None), (&b, Some(vec![7].into()))] {
+        let mut advert = described(1, "a");
+        let mut set =
+            AttributeSet::new(SetScope::Applications { standard: 1 << 62, user_defined: 0 });
+        set.attributes = LinkAttributes { admin_group: Some(1), srlgs, ..set.attributes };
+        link_mut(&mut advert).details_mut().sets.push(set);
+        lab.advertise(peer, advert);
+    }
+    assert_eq!(lab.link().applications[0].attributes.as_ref().unwrap().srlgs, [7]);
+}

@@ -126,6 +126,31 @@ fn a_consumer_with_graceful_restart_keeps_its_table_when_tedd_stops() {
 }
 
 #[test]
+fn a_stale_time_of_zero_applies_to_a_running_session() {
+    let (mut daemon, _router) = start("");
+    let mut pce = Pce::join(&daemon, &Pce::graceful_open());
+    pce.read_transfer();
+    daemon.reload(&settings("stale_time = \"0s\"\ndescription = \"new\""));
+    consumer_when(&daemon, "the reload", |consumer| consumer.description == "new");
+    assert_eq!(daemon.terminate(), Some(0));
+    assert_eq!(pce.session.receive().map(|(kind, _)| kind), Some(3));
+}
+
+#[test]
+fn a_file_alone_does_not_end_the_table_that_a_consumer_has_kept() {
+    let file = project("tests/data/cases/all-metrics.hex");
+    let settings = format!("sync_wait = \"0s\"\n{}", settings(""));
+    let daemon = Daemon::start(&settings, &["--capture", file.to_str().unwrap()]);
+    let mut pce = Pce::join(&daemon, &Pce::graceful_open());
+    let status = consumer_when(&daemon, "the file", |c| c.announcements > 0 && c.backlog == 0);
+    assert!(!status.synced);
+    let mut router = daemon.router();
+    router.send(&[link(7, 8, 1000), end_of_rib()]);
+    pce.read_transfer();
+    assert_eq!(pce.links.len(), daemon.status_when("a status", |_| true).links as usize);
+}
+
+#[test]
 fn an_address_that_changes_its_role_at_a_reload_loses_its_session() {
     let (daemon, mut router) = start("");
     let mut pce = Pce::join(&daemon, &Pce::graceful_open());
@@ -176,7 +201,7 @@ fn a_consumer_that_does_not_read_delays_no_other_and_is_closed_after_the_send_ho
     let consumer = consumer_when(&daemon, "the end", |consumer| consumer.backlog == 0);
     assert_eq!(
         consumer.last_error,
-        "sent NOTIFICATION 8/0 (send hold timer expired): the peer read nothing for 4s"
+        "sent NOTIFICATION 8/0 (send hold timer expired): the peer's TCP accepted no data for 4s"
     );
 }
 
