@@ -130,10 +130,6 @@ impl<O: Advertised> SourceCopy<O> {
         Arc::ptr_eq(self.source(), &session.source)
     }
 
-    fn is_live_value(&self) -> bool {
-        !self.stale && self.value.is_some()
-    }
-
     /// Adds the copy to its source's counters, or with a `delta` of -1 subtracts it.
     fn update_counters(&self, delta: i8) {
         let counters = &self.source().counters;
@@ -276,9 +272,11 @@ impl<O: Advertised> CopyList<O> {
     fn is_obsolete(&self, copy: &SourceCopy<O>) -> bool {
         if copy.value.is_none() {
             // A source that still has another path to the object has not withdrawn it.
-            let readvertised =
-                |other: &SourceCopy<O>| other.is_live_value() && other.is_from(&copy.session);
-            return self.values().next().is_none() || self.0.iter().any(readvertised);
+            let is_readvertised = |(other, _): (&SourceCopy<O>, _)| {
+                Arc::ptr_eq(&other.session, &copy.session)
+                    || !other.stale && other.is_from(&copy.session)
+            };
+            return self.values().next().is_none() || self.values().any(is_readvertised);
         }
         if copy.is_restored() && self.0.iter().any(|other| other.tier() == 0) {
             return true;

@@ -46,7 +46,10 @@ fn json_gives_the_same_ted_and_csv_and_graphml_the_same_links() {
         assert_eq!(read_back(&export(&path, "json")), ted, "{path:?}");
         for link in ted["links"].as_array_mut().unwrap() {
             link["applications"] = json!([]);
-            link.as_object_mut().unwrap().remove("details");
+            let details = link.as_object_mut().unwrap().remove("details").unwrap_or_default();
+            if details["name"].is_string() {
+                link["details"] = json!({ "name": details["name"] });
+            }
         }
         for format in ["csv", "graphml"].into_iter().filter(|_| ted["links"] != json!([])) {
             assert_eq!(

@@ -281,7 +281,8 @@ fn real_routers_updates_are_sent_on_with_their_nlri_and_values() {
 #[test]
 #[ignore = "needs ExaBGP"]
 fn exabgp_reads_every_kind_of_tlv_that_tedd_writes() {
-    let expected = std::fs::read_to_string(project("tests/data/every-tlv.exabgp.jsonl")).unwrap();
+    let expected =
+        std::fs::read_to_string(project("tests/data/expected/every-tlv.exabgp.jsonl")).unwrap();
     let messages = mrt::messages(&mrt::of_file(&project("tests/data/every-tlv.json")).0);
     assert_eq!(messages.len(), expected.lines().count() + 1);
     for (message, expected) in messages.iter().zip(expected.lines()) {

@@ -1,4 +1,4 @@
-//! A drain of one direction marks both, and no other circuit.
+//! A drain of one direction marks both, and no other circuit but a multihop session over it.
 
 use std::collections::BTreeSet;
 
@@ -61,10 +61,20 @@ fn check_drains(network: &Network, setup: &Setup, random: &mut Rng) {
             let is_beside =
                 [[link.from, link.to], [link.to, link.from]].contains(&[other.from, other.to]);
             let is_same_circuit = is_beside && other.circuit == link.circuit;
+            // A multihop session runs over each circuit to its peer.
+            let is_multihop = other.origin == Origin::PeerNode
+                && network.circuits[other.circuit].numbering == Numbering::Borrowed;
+            if is_beside
+                && is_multihop
+                && link.origin == Origin::PeerAdjacency
+                && other.from == link.from
+            {
+                assert!(drained.contains(other_id), "{other_id} by {id}");
+            }
             // Copies in two topologies may share neither an address nor a link id.
             let is_certain = match is_same_circuit {
                 true => other.topology == link.topology,
-                false => !(is_beside && has_lookalikes),
+                false => !(is_beside && (has_lookalikes || is_multihop)),
             };
             if is_certain {
                 assert_eq!(drained.contains(other_id), is_same_circuit, "{other_id} by {id}");
