@@ -209,11 +209,23 @@ impl<O: Advertised> CopyList<O> {
                 *new = Arc::clone(same);
             }
         }
+        let variant = advert.descriptor_digest;
+        // Most advertisements only update the sole copy, and leave its counters as they are.
+        if let ([copy], Some(new)) = (&mut self.0[..], &value)
+            && Arc::ptr_eq(&copy.session, session)
+            && (copy.copy_id, copy.stale, copy.wire_size) == (copy_id, stale, wire_size)
+            && copy.value.as_ref().is_some_and(|old| old.has_metrics() == new.has_metrics())
+        {
+            copy.value = value;
+            copy.variant = variant;
+            copy.keyed_by = keyed_by;
+            copy.retracted = retracted;
+            return Ok(());
+        }
         // When a site removes a stale object it has expired there, which is no withdrawal.
         let was_stale = self.remove(replaced).iter().any(|copy| copy.is_followed() && copy.stale);
         if value.is_some() || !was_stale {
             let session = Arc::clone(session);
-            let variant = advert.descriptor_digest;
             self.add(SourceCopy {
                 session,
                 copy_id,
