@@ -129,6 +129,18 @@ impl Object for Link {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Presence {
+    /// Readers do not see the entry.
+    Absent,
+    /// The object comes only from the saved state of an earlier run.
+    Restored,
+    Present,
+}
+
+// With its `Arc`'s counts, a link's entry fills one of the allocator's size classes. The next is 25 % larger.
+const _: () = assert!(size_of::<Entry<Link>>() <= 240);
+
 #[derive(Clone, Debug)]
 pub struct Entry<O: Object> {
     pub key: O::Key,
@@ -138,11 +150,9 @@ pub struct Entry<O: Object> {
     pub(super) overlays: Option<Arc<Vec<Arc<ActiveOverlay>>>>,
     pub(super) observed: Arc<O>,
     pub(super) announced: Arc<O>,
-    /// Readers see only visible entries.
-    pub(super) visible: bool,
+    pub(super) presence: Presence,
     pub stale: bool,
-    /// The object comes only from the saved state of an earlier run.
-    pub(super) restored: bool,
+
     pub two_way: bool,
     /// The last announcement.
     pub stamp: Stamp,
@@ -162,15 +172,19 @@ impl<O: Object> Entry<O> {
             overlays: None,
             observed: Arc::clone(value),
             announced: Arc::clone(value),
-            visible: false,
+            presence: Presence::Absent,
             stale: false,
-            restored: false,
+
             two_way: false,
             stamp: Stamp::NEVER,
             added: 0,
             cause: None,
             timers: None,
         }
+    }
+
+    pub(super) fn is_visible(&self) -> bool {
+        self.presence != Presence::Absent
     }
 
     pub fn value(&self, view: View) -> &O {
@@ -197,9 +211,13 @@ impl<O: Object> Entry<O> {
 
     /// Computes the observed view from the copies and overlays.
     pub(super) fn merge(&mut self) {
-        self.visible = !self.copies.is_empty();
-        let top = self.copies.values().next().map(|(top, _)| (top.stale, top.is_restored()));
-        (self.stale, self.restored) = top.unwrap_or_default();
+        let top = self.copies.values().next().map(|(top, _)| top);
+        self.stale = top.is_some_and(|top| top.stale);
+        self.presence = match top {
+            None => Presence::Absent,
+            Some(top) if top.is_restored() => Presence::Restored,
+            Some(_) => Presence::Present,
+        };
         if let Some(mut merged) = O::merge(&self.copies) {
             self.overlays.iter().for_each(|overlays| O::apply_overlays(&mut merged, overlays));
             self.observed = merged;

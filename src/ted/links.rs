@@ -8,6 +8,7 @@ use super::{
     ActiveOverlay, Entry, Session,
     border_links::BorderLinks,
     damping::{Damping, DampingStats, HoldTimers},
+    entry::Presence,
     link_identity::{HIDDEN, has_same_identity},
     link_index::{IndexKey, LinkIndex},
     names::Names,
@@ -159,7 +160,7 @@ impl Links {
             bucket.filter(move |&other| other != slot && is_reverse(link, self.table.entry(other)));
         let by_router = self.border.reverse_links(slot).iter().copied();
         let all = Bucket::from_iter(
-            by_key.chain(by_router.filter(|&other| self.table.entry(other).visible)),
+            by_key.chain(by_router.filter(|&other| self.table.entry(other).is_visible())),
         );
         all.clone().into_iter().filter(move |&candidate| {
             let reverse = self.table.entry(candidate);
@@ -212,13 +213,15 @@ impl Links {
     /// another physical link, whose values must not be held back.
     fn update_views(&mut self, slot: Slot, bucket: &[Slot], moved: bool, now: Tick) {
         let entry = self.table.edit(slot);
-        let before = entry.visible.then(|| Arc::clone(&entry.observed));
-        let was_restored = entry.restored;
+        let before = entry.is_visible().then(|| Arc::clone(&entry.observed));
+        let was_restored = entry.presence == Presence::Restored;
         entry.merge();
-        entry.visible &= entry.key.discriminator != HIDDEN;
+        if entry.key.discriminator == HIDDEN {
+            entry.presence = Presence::Absent;
+        }
         // Restored values may be of any age, so the first live ones are not damped against them.
-        let confirmed = was_restored && !entry.restored;
-        let after = entry.visible.then(|| Arc::clone(&entry.observed));
+        let confirmed = was_restored && entry.presence != Presence::Restored;
+        let after = entry.is_visible().then(|| Arc::clone(&entry.observed));
         let old_ends = before.as_ref().map(|link| &link.ends);
         let new_ends = after.as_ref().map(|link| &link.ends);
         let same_ends = old_ends == new_ends;
@@ -294,7 +297,7 @@ impl Links {
 }
 
 fn is_reverse(link: &Entry<Link>, reverse: &Entry<Link>) -> bool {
-    link.visible && has_reverse_ends(&link.key, &link.observed.ends, reverse)
+    link.is_visible() && has_reverse_ends(&link.key, &link.observed.ends, reverse)
 }
 
 /// Whether `reverse` is the reverse direction of a link with this key and these ends.
@@ -304,7 +307,9 @@ fn has_reverse_ends(key: &LinkKey, ends: &LinkEnds, reverse: &Entry<Link>) -> bo
         && (key.topology == other.topology
             || key.is_in_all_topologies()
             || other.is_in_all_topologies());
-    reverse.visible && opposed && (is_on_lan(key) || ends.matches_reverse(&reverse.observed.ends))
+    reverse.is_visible()
+        && opposed
+        && (is_on_lan(key) || ends.matches_reverse(&reverse.observed.ends))
 }
 
 /// Whether one end is a pseudonode, whose addresses are not compared.

@@ -90,7 +90,7 @@ fn targets(table: &Table<Link>, slots: &[Slot]) -> Vec<LinkKey> {
     let Some(key) = entries().next().map(|entry| entry.key) else { return Vec::new() };
     // A link may return in a new session with another remote address, and is then the same link as
     // its stale copy. But links stay apart while a new session repeats them one by one.
-    let is_split = entries().any(|entry| entry.key.discriminator != 0 && entry.visible);
+    let is_split = entries().any(|entry| entry.key.discriminator != 0 && entry.is_visible());
     let session = |copy: &SourceCopy<Link>| Arc::as_ptr(copy.session()).addr();
     let mut descriptions = Vec::new();
     for entry in entries() {

@@ -48,23 +48,23 @@ impl<O: Object> Objects<O> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Entry<O>>> {
-        self.slots.iter().flatten().filter(|entry| entry.visible)
+        self.slots.iter().flatten().filter(|entry| entry.is_visible())
     }
 
     pub fn to_entries(&self) -> impl Iterator<Item = Arc<Entry<O>>> + use<O> {
-        self.slots.clone().into_iter().flatten().filter(|entry| entry.visible)
+        self.slots.clone().into_iter().flatten().filter(|entry| entry.is_visible())
     }
 
     pub fn get(&self, key: &O::Key) -> Option<&Arc<Entry<O>>> {
         let mut candidates = self.bucket(key).into_iter().filter_map(|slot| self.at(slot));
-        candidates.find(|entry| entry.key == *key && entry.visible).or_else(|| {
+        candidates.find(|entry| entry.key == *key && entry.is_visible()).or_else(|| {
             let outdated = self.released.load(SeqCst) != self.released_at_commit;
             outdated.then(|| self.iter().find(|entry| entry.key == *key)).flatten()
         })
     }
 
     pub(super) fn visible_at(&self, slot: Slot) -> Option<&Arc<Entry<O>>> {
-        self.at(slot).filter(|entry| entry.visible)
+        self.at(slot).filter(|entry| entry.is_visible())
     }
 
     pub(super) fn slot_count(&self) -> Slot {
@@ -153,7 +153,7 @@ impl<O: Object> Table<O> {
     }
 
     pub fn visible(&self) -> impl Iterator<Item = (Slot, &Entry<O>)> {
-        self.entries().filter(|(_, entry)| entry.visible)
+        self.entries().filter(|(_, entry)| entry.is_visible())
     }
 
     fn entries(&self) -> impl Iterator<Item = (Slot, &Entry<O>)> {
@@ -198,10 +198,10 @@ impl<O: Object> Table<O> {
         edited.sort_unstable();
         edited.dedup();
         for slot in edited {
-            let before = self.committed.at(slot).filter(|entry| entry.visible).cloned();
+            let before = self.committed.at(slot).filter(|entry| entry.is_visible()).cloned();
             let entry = self.unshare(slot);
             let stamp = |reason, groups| Stamp { version, time, reason, groups };
-            let stamp = match (&before, entry.visible) {
+            let stamp = match (&before, entry.is_visible()) {
                 (None, false) => None,
                 (None, true) => {
                     entry.added = version;
@@ -215,7 +215,7 @@ impl<O: Object> Table<O> {
             };
             entry.stamp = stamp.unwrap_or(entry.stamp);
             entry.cause = None;
-            let visible = entry.visible;
+            let visible = entry.is_visible();
             let abandoned = entry.copies.is_empty();
             self.current.count =
                 self.current.count + usize::from(visible) - usize::from(before.is_some());

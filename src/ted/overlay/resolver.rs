@@ -78,7 +78,7 @@ impl<'a> Resolver<'a> {
             let key = self.key(slot);
             let mut parallels =
                 regroup::parallels(&self.links.table, &self.links.table.bucket(&key), &key);
-            parallels.retain(|other| self.links.table.entry(*other).visible);
+            parallels.retain(|other| self.links.table.entry(*other).is_visible());
             let all_ends = || parallels.iter().map(|&other| self.ends(other));
             others.extend(
                 parallels.iter().filter(|&&other| self.ends(other).is_multihop_peering(all_ends())),
@@ -101,15 +101,17 @@ impl<'a> Resolver<'a> {
     }
 
     fn slot(&self, key: &LinkKey) -> Option<Slot> {
-        let has_key = |&slot: &Slot| self.key(slot) == *key && self.links.table.entry(slot).visible;
+        let has_key =
+            |&slot: &Slot| self.key(slot) == *key && self.links.table.entry(slot).is_visible();
         self.links.table.bucket(key).into_iter().find(has_key)
     }
 
     /// The link that a source advertises under `key`, if the TED holds it under another.
     fn slot_of_alias(&self, key: &LinkKey) -> Option<Slot> {
         let entry = |slot: Slot| self.links.table.entry(slot);
-        let has_alias =
-            |&slot: &Slot| entry(slot).visible && entry(slot).aliases().any(|alias| alias == *key);
+        let has_alias = |&slot: &Slot| {
+            entry(slot).is_visible() && entry(slot).aliases().any(|alias| alias == *key)
+        };
         self.links.table.bucket(key).into_iter().find(has_alias)
     }
 
