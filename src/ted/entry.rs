@@ -7,7 +7,7 @@ use super::{
     active_overlay::{self, ActiveOverlay},
     damping::{self, HoldTimers},
     merge,
-    source_copies::{Advertised, CopyList},
+    source_copies::{Advertised, CopyList, SourceCopy},
 };
 use crate::model::{
     DampingGroup, Field, FieldSet, Link, LinkKey, Node, NodeKey, ObjectKey, ObjectKind, Prefix,
@@ -262,6 +262,18 @@ impl Entry<Link> {
             self.copies.values().map(|(copy, link)| copy.keyed_by.local_end(&self.key, link));
         let others = ends.filter(|&local_end| local_end != self.key.local_end);
         others.map(|local_end| LinkKey { local_end, discriminator: 0, ..self.key })
+    }
+
+    /// Whether `key` is one of [`Self::aliases`], or the id that one of the link's advertisements has
+    /// when it counts as a parallel link.
+    pub(super) fn has_alias(&self, key: &LinkKey) -> bool {
+        let has_digest = |(copy, link): (&SourceCopy<Link>, &Arc<Link>)| {
+            copy.may_repeat
+                && copy.variant == key.discriminator
+                && copy.keyed_by.local_end(&self.key, link) == key.local_end
+        };
+        self.aliases().any(|alias| alias == *key)
+            || self.key.is_parallel_to(key) && self.copies.values().any(has_digest)
     }
 
     /// The link's two nodes, each with the addresses of its interface.

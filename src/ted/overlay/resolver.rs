@@ -109,9 +109,7 @@ impl<'a> Resolver<'a> {
     /// The link that a source advertises under `key`, if the TED holds it under another.
     fn slot_of_alias(&self, key: &LinkKey) -> Option<Slot> {
         let entry = |slot: Slot| self.links.table.entry(slot);
-        let has_alias = |&slot: &Slot| {
-            entry(slot).is_visible() && entry(slot).aliases().any(|alias| alias == *key)
-        };
+        let has_alias = |&slot: &Slot| entry(slot).is_visible() && entry(slot).has_alias(key);
         self.links.table.bucket(key).into_iter().find(has_alias)
     }
 

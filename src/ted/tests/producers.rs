@@ -171,6 +171,21 @@ fn a_drain_stays_on_a_link_whose_id_changes_with_its_producers() {
 }
 
 #[test]
+fn a_stored_drain_on_the_digest_of_either_producer_finds_the_merged_link() {
+    for words in ["a", "ai"] {
+        let (mut lab, peer) = Lab::with_peer();
+        ["a", "ai"].into_iter().for_each(|words| lab.advertise(&peer, described(1, words)));
+        let advert = described(1, words);
+        let key = LinkKey { discriminator: advert.descriptor_digest, ..advert.key };
+        let overlay = drain(LinkTarget { key: Some(key), ..LinkTarget::default() });
+        let stored = StoredOverride { overlay, time: lab.now.wall, pinned_to: vec![key] };
+        lab.ted.replace_overrides(&overlay_source(SourceKind::Override), vec![stored], lab.now);
+        lab.ted.commit(lab.now);
+        assert_eq!(lab.drained(), [true]);
+    }
+}
+
+#[test]
 fn a_drain_does_not_move_to_a_parallel_link_by_way_of_a_producer_without_descriptors() {
     let (mut lab, peer) = Lab::with_peer();
     [(1, ""), (1, "a")]
