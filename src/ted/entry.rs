@@ -115,7 +115,8 @@ impl Object for Link {
         // A pseudonode's links may be the reverse of links in any topology.
         let is_lan = key.local.is_pseudonode() || key.remote.is_pseudonode();
         let topology = if is_lan { 0 } else { key.topology };
-        hasher.hash_one((key.local.min(key.remote), key.local.max(key.remote), topology))
+        let [local, remote] = [&key.local, &key.remote].map(|node| hasher.hash_one(node));
+        hasher.hash_one((local.min(remote), local.max(remote), topology))
     }
 
     fn differences(&self, other: &Self) -> [bool; 4] {

@@ -1,13 +1,14 @@
-//! What links need beyond other objects: their identity, the two-way check, and damping's timers.
+//! What links need beyond other objects: their identity, the two-way check, and damping.
 
-use std::{cell::OnceCell, collections::BTreeSet, hash::BuildHasher, sync::Arc};
+use std::{cell::OnceCell, hash::BuildHasher, sync::Arc};
 
 use foldhash::{HashSet, fast::FixedState};
 
 use super::{
     ActiveOverlay, Entry, Session,
     border_links::BorderLinks,
-    damping::{Damping, DampingStats, HoldTimers},
+    damper::Damper,
+    damping::Damping,
     entry::Presence,
     link_identity::{HIDDEN, has_same_identity},
     link_index::{IndexKey, LinkIndex},
@@ -24,27 +25,22 @@ const MAX_DESCRIPTIONS: usize = 512;
 
 pub struct Links {
     pub table: Table<Link>,
-    pub damping: Damping,
-    pub stats: DampingStats,
+    pub damper: Damper,
     /// Set when a link is added, removed or readdressed.
     pub ends_changed: bool,
     /// Built when the first overlay needs it, and maintained from then on.
     pub index: OnceCell<LinkIndex>,
     pub border: BorderLinks,
-    /// The next deadline of each link that has a change held back.
-    timers: BTreeSet<(Tick, Slot)>,
 }
 
 impl Links {
     pub fn new(damping: Damping) -> Self {
         Self {
             table: Table::new(),
-            damping,
-            stats: DampingStats::default(),
+            damper: Damper::new(damping),
             ends_changed: false,
             index: OnceCell::new(),
             border: BorderLinks::default(),
-            timers: BTreeSet::new(),
         }
     }
 
@@ -97,7 +93,8 @@ impl Links {
         let keyed_by =
             advert.value.as_ref().map_or(KeyedBy::Entry, |link| KeyedBy::new(&key, link));
         self.table.edit(slot).copies.apply(session, advert, keyed_by)?;
-        if !keeps_identity && regroup::is_needed(&self.table, slot, &parallels) {
+        let is_alone = parallels.is_empty();
+        if !keeps_identity && !is_alone && regroup::is_needed(&self.table, slot, &parallels) {
             self.regroup(&key, &mut bucket, now);
         }
         self.update_views(slot, &bucket, false, now);
@@ -173,25 +170,27 @@ impl Links {
     }
 
     pub fn poll_timeout(&self) -> Option<Tick> {
-        self.timers.first().map(|(due, _)| *due)
+        self.damper.deadlines().next().map(|(due, _)| due)
     }
 
     pub fn handle_timeouts(&mut self, now: Tick) {
-        while let Some(&(_, slot)) = self.timers.first().filter(|(due, _)| *due <= now) {
+        let first_due = |damper: &Damper| damper.deadlines().next().filter(|(due, _)| *due <= now);
+        while let Some((_, slot)) = first_due(&self.damper) {
             self.reevaluate(slot, now);
         }
     }
 
     /// Re-evaluates the held changes under new settings. The time already waited still counts.
     pub fn set_damping(&mut self, damping: Damping, now: Tick) {
-        self.damping = damping;
-        let held: Vec<Slot> = self.timers.iter().map(|(_, slot)| *slot).collect();
+        self.damper.settings = damping;
+        let held: Vec<Slot> = self.damper.deadlines().map(|(_, slot)| slot).collect();
         held.into_iter().for_each(|slot| self.reevaluate(slot, now));
     }
 
     fn reevaluate(&mut self, slot: Slot, now: Tick) {
-        let observed = Arc::clone(&self.table.entry(slot).observed);
-        self.damp(slot, Some(&observed), now);
+        let entry = self.table.edit(slot);
+        let observed = Arc::clone(&entry.observed);
+        self.damper.damp(entry, Some(&observed), now);
     }
 
     /// Sorts the copies of the links that are parallel to `key` into links again.
@@ -221,48 +220,20 @@ impl Links {
         }
         // Restored values may be of any age, so the first live ones are not damped against them.
         let confirmed = was_restored && entry.presence != Presence::Restored;
-        let after = entry.is_visible().then(|| Arc::clone(&entry.observed));
+        let continues = entry.is_visible() && !moved && !confirmed;
+        self.damper.damp(entry, before.as_deref().filter(|_| continues), now);
         let old_ends = before.as_ref().map(|link| &link.ends);
-        let new_ends = after.as_ref().map(|link| &link.ends);
-        let same_ends = old_ends == new_ends;
-        let continues = after.is_some() && !moved && !confirmed;
-        self.damp(slot, before.as_deref().filter(|_| continues), now);
-        if !same_ends {
+        let new_ends = entry.is_visible().then_some(&entry.observed.ends);
+        if old_ends != new_ends {
             self.ends_changed = true;
-            let key = self.table.entry(slot).key;
+            let key = &entry.key;
             if let Some(index) = self.index.get_mut() {
-                index.update(slot, &key, old_ends, new_ends);
+                index.update(slot, key, old_ends, new_ends);
             }
-            self.border.update(slot, &key, before.is_some(), after.is_some());
+            self.border.update(slot, key, old_ends.is_some(), new_ends.is_some());
             if !key.is_inter_as() {
                 self.update_two_way(slot, old_ends, bucket);
             }
-        }
-    }
-
-    /// Runs damping on a link. `previous` is the observed value that damping saw last; without one,
-    /// everything is announced at once.
-    fn damp(&mut self, slot: Slot, previous: Option<&Link>, now: Tick) {
-        let entry = self.table.edit(slot);
-        let due =
-            |timers: &Option<Box<HoldTimers>>| timers.as_ref().and_then(|timers| timers.next_due());
-        let was_due = due(&entry.timers);
-        match previous {
-            Some(previous) => {
-                let Entry { announced, observed, timers, .. } = entry;
-                let stats = &mut self.stats;
-                let reason = self.damping.decide(announced, observed, previous, timers, stats, now);
-                entry.cause = entry.cause.into_iter().chain(reason).min();
-            }
-            None => {
-                entry.announced = Arc::clone(&entry.observed);
-                entry.timers = None;
-            }
-        }
-        let is_due = due(&entry.timers);
-        if was_due != is_due {
-            was_due.map(|due| self.timers.remove(&(due, slot)));
-            self.timers.extend(is_due.map(|due| (due, slot)));
         }
     }
 

@@ -7,6 +7,7 @@ mod active_overlay;
 mod border_links;
 mod change;
 mod change_cursor;
+mod damper;
 pub mod damping;
 mod entry;
 mod filter;
@@ -132,7 +133,7 @@ impl Ted {
             links: links.table.objects().clone(),
             prefixes: prefixes.objects().clone(),
             sids: sids.objects().clone(),
-            damping_stats: links.stats,
+            damping_stats: links.damper.stats,
             names: Arc::new(Names::new(0, settings.routers.into(), Default::default())),
             log: change::ChangeLog::default(),
         });
@@ -201,7 +202,7 @@ impl Ted {
     /// Ends the replay of files, which ran on their own clock. Their objects never expire.
     pub fn finish_replay(&mut self, damping: Damping, now: Now) {
         self.sessions.finish_replay(now.tick);
-        self.links.damping = damping;
+        self.links.damper.settings = damping;
     }
 
     /// Loads what an earlier run had announced, as stale. Each object is replaced when a live
@@ -293,7 +294,7 @@ impl Ted {
             links: self.links.table.objects().clone(),
             prefixes: self.prefixes.objects().clone(),
             sids: self.sids.objects().clone(),
-            damping_stats: self.links.stats,
+            damping_stats: self.links.damper.stats,
             names,
             log: self.latest.log.clone(),
             ..*self.latest
